@@ -2,11 +2,13 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Mapping
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,11 +21,8 @@ from jaxpsha.execution.fingerprint import job_fingerprint
 from jaxpsha.execution.folder import claimed
 from jaxpsha.hazard import result
 from jaxpsha.hazard.result import Variable
-from jaxpsha.io.result_store import MemoryStore, Store, keep_result
+from jaxpsha.io.result_store import MemoryStore, Store
 from jaxpsha.job import Job, Sites
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _LAYOUT = "__layout__"
 _CLUSTER_WIDTH = 16  # the least number of threads that a cluster is taken to have
@@ -69,46 +68,60 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
-def compute(
+class Outcome(NamedTuple):
+    store: Store
+    files: list[Path]
+
+
+class Outputs(NamedTuple):
+    """What a command writes into its folder."""
+
+    result: str  # the name of the NetCDF file
+    beside: Callable[[Store, Path], list[Path]] = lambda store, folder: []  # writes the tables and the figures
+    optional: str = ""  # a pattern for the files that an earlier run may have left, and this one may not write
+
+
+@contextlib.contextmanager
+def computed(
     make_calculation: Callable[[Job], Calculation],
     job: Job,
+    out: str | os.PathLike[str] | None,
+    outputs: Outputs,
     *,
-    path: Path | None = None,
     scheduler: str | None = None,
     resume: bool = False,
-    progress: bool | str = False,
-    watch: Callable[[Mapping[str, Variable]], object] | None = None,
+    progress: str | None = None,
+    watch: Callable[[Mapping[str, Variable]], object] = lambda block: None,
     attributes: Callable[[], Mapping[str, Any]] = dict,
-) -> "xr.Dataset":
-    """The result for all the sites, which is also written to the NetCDF file `path`, if there is one.
+) -> Iterator[Outcome]:
+    """The result for all the sites, in memory or in the folder `out`. Inside the `with`, no other run can replace it.
 
     `watch` sees each block in order. `attributes` is called after the last, and adds to those of every result.
     """
-    fill = partial(
-        stream, make_calculation, job, scheduler=scheduler, resume=resume, progress=progress, watch=watch,
-        attributes=attributes,
-    )  # fmt: skip
-    if path is None:
-        return fill(path=None, folder=None).dataset()
-    with claimed(path.parent) as claim:
-        with claim.staging(path.name) as stage:
-            fill(path=stage / path.name, folder=path.parent)
-        return keep_result(path)
+    fill = partial(_stream, make_calculation, job, scheduler, resume, progress, watch, attributes)
+    if out is None:
+        yield Outcome(fill(None, None), [])
+        return
+    with claimed(out := Path(out)) as claim:
+        with claim.staging(outputs.result, re.compile(outputs.optional).fullmatch) as stage:
+            store: Any = fill(stage / outputs.result, out)
+            names = [outputs.result, *(path.name for path in outputs.beside(store, stage))]
+        store.path = out / outputs.result
+        yield Outcome(store, [out / name for name in names])
 
 
-def stream(
+def _stream(
     make_calculation: Callable[[Job], Calculation],
     job: Job,
-    *,
-    path: Path | None,
-    folder: Path | None,
     scheduler: str | None,
     resume: bool,
-    progress: bool | str,
-    watch: Callable[[Mapping[str, Variable]], object] | None,
+    progress: str | None,
+    watch: Callable[[Mapping[str, Variable]], object],
     attributes: Callable[[], Mapping[str, Any]],
+    path: Path | None,
+    folder: Path | None,
 ) -> Store:
-    """`compute` without xarray, writing straight to `path`. Checkpoints go to `folder`."""
+    """Writes straight to `path`. Checkpoints go to `folder`."""
     blocks, name = _Blocks(make_calculation, job), path.stem if path else ""
     calculation, count, fingerprint = blocks.calculation, None, ""
     if folder is not None:
@@ -133,7 +146,7 @@ def stream(
             folder=folder,
             scheduler=scheduler,
             resume=resume,
-            progress=progress if isinstance(progress, str) else "Computing" if progress else None,
+            progress=progress,
             name=name,
             used_devices=used,
             meanwhile=open_store,
@@ -143,7 +156,6 @@ def stream(
                 layout = json.loads(str(block[_LAYOUT]))
                 found = {key: Variable(tuple(dims), block[key], attrs) for key, (dims, attrs) in layout.items()}
                 stores[0].write(slices[index], found)
-                if watch is not None:
-                    watch(found)
+                watch(found)
         stores[0].attrs |= {"device": local.describe(used) or local.kind_of(local.devices()[0]), **attributes()}
     return stores[0]

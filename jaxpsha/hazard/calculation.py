@@ -1,5 +1,6 @@
 """All that `run` computes, for one block of sites at a time."""
 
+import threading
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ _VALUES_IN_A_BLOCK = 20_000_000
 
 class HazardCalculation:
     """Curves, maps and whatever else the job asks for. A site's result does not depend on the rest of its block."""
+
+    _preparing = threading.Lock()  # of the threads that share a calculation, only the first prepares the sources
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -63,6 +66,8 @@ class HazardCalculation:
 
     def __call__(self, sites: Sites) -> dict[str, Variable]:
         """The variables whose first dimension is the site."""
+        with self._preparing:
+            _ = self.integral, self._by_source
         classical, near_source = self.integral.rates(sites)
         found = self._curves_and_map("", "", "mean", near_source)
         time, rates = self.job.investigation_time, found["annual_rate"].values

@@ -1,11 +1,9 @@
 """Which earthquakes cause a site's exceedances: from the job to its files."""
 
-import contextlib
 import dataclasses
 import json
 import math
 import os
-import re
 import threading
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
@@ -16,14 +14,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxpsha.errors import InputError, warn
-from jaxpsha.execution.by_site import stream
-from jaxpsha.execution.folder import claimed
+from jaxpsha.execution.by_site import Outputs, computed
 from jaxpsha.hazard.disaggregation_bins import Bins
 from jaxpsha.hazard.disaggregation_nodes import SiteOutcomes, source_groups
 from jaxpsha.hazard.disaggregation_sums import Exceedances
 from jaxpsha.hazard.result import Variable, coordinates, ground_motion_units, variable
 from jaxpsha.hazard.run import JobLike, prepared
 from jaxpsha.io.disaggregation_tables import write_tables
+from jaxpsha.io.result_store import Store
 from jaxpsha.io.spec.disaggregation import Request, read_request
 from jaxpsha.io.spec.resolved import as_json
 from jaxpsha.job import Job, Sites
@@ -34,7 +32,6 @@ if TYPE_CHECKING:
 
 RESULT = "disaggregation.nc"
 _MAX_VALUES = 500_000_000
-_FIGURES = re.compile(r"disaggregation_.*\.png")
 
 _SCENARIO = {
     "magnitude": ("magnitude", "1"),
@@ -102,27 +99,26 @@ def disaggregate(
             f"{job.path or 'job'}: the disaggregation would hold {size:,} bins, and the limit is {_MAX_VALUES:,}. "
             "Choose fewer sites, measures or levels, or wider bins."
         )
-    fill = partial(
-        stream,
+    with computed(
         partial(DisaggregationCalculation, request=request, bins=bins),
         job,
+        out,
+        Outputs(RESULT, partial(_write_beside, plots=plots), r"disaggregation_.*\.png"),
         scheduler=scheduler,
         resume=resume,
-        progress="Disaggregation" if progress else False,
+        progress="Disaggregation" if progress else None,
         watch=gaps,
         attributes=partial(gaps.attributes, job, bins),
-    )
-    if out is None:
-        return fill(path=None, folder=None).dataset()
-    with claimed(out := Path(out)) as claim:
-        with claim.staging(RESULT, _FIGURES.fullmatch) as stage:
-            store: Any = fill(path=stage / RESULT, folder=out)
-            with contextlib.closing(store.dataset()) as result:
-                write_tables(result, stage)
-                if plots:
-                    import_module("jaxpsha.plots.disaggregation").draw_disaggregation(result, stage)
-        store.path = out / RESULT
-        return store.dataset()
+    ) as outcome:
+        return outcome.store.dataset()
+
+
+def _write_beside(store: Store, folder: Path, *, plots: bool) -> list[Path]:
+    with store.dataset() as result:
+        write_tables(result, folder)
+        if plots:
+            import_module("jaxpsha.plots.disaggregation").draw_disaggregation(result, folder)
+    return []
 
 
 def _narrowed(job: Job, request: Request) -> Job:

@@ -1,23 +1,19 @@
 """A hazard run, from the job to its files."""
 
-import contextlib
 import dataclasses
 import json
 import os
-import re
-import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from jaxpsha.errors import InputError, warn
-from jaxpsha.execution.by_site import stream
-from jaxpsha.execution.folder import claimed
+from jaxpsha.execution.by_site import Outcome, Outputs, computed
 from jaxpsha.hazard.brackets import Brackets
 from jaxpsha.hazard.calculation import HazardCalculation
-from jaxpsha.hazard.result import Variable
 from jaxpsha.hazard.validity import job_warnings
 from jaxpsha.io.hazard_tables import write_tables
 from jaxpsha.io.load import load_job
@@ -26,7 +22,7 @@ from jaxpsha.io.spec.assemble import resolved_pulses
 from jaxpsha.io.spec.job import IntegrationTable
 from jaxpsha.io.spec.pulse import PulseTable, read_pulses
 from jaxpsha.io.spec.resolved import as_json
-from jaxpsha.job import Job, Sites
+from jaxpsha.job import Job
 from jaxpsha.models.directivity.base import DirectivityModel
 
 if TYPE_CHECKING:
@@ -34,9 +30,8 @@ if TYPE_CHECKING:
 
 JobLike = Job | str | os.PathLike[str] | Mapping[str, Any]
 
-RESULT = "hazard.nc"
 _SITES_WITH_CURVES = 1000
-_OPTIONAL_FILES = re.compile(
+_OPTIONAL_FILES = (
     r"curves\.csv|report\.html|hazard_(curves|spectra|by_source|quantiles|(map|pulse_ratio)_(rate|[\d.e+]+yr))\.png"
 )
 
@@ -99,23 +94,6 @@ def with_options(job: Job, pulse: str | DirectivityModel | None, accuracy: str |
     return dataclasses.replace(job, resolved=as_json(resolved))
 
 
-class Outcome(NamedTuple):
-    store: Store
-    files: list[Path]
-
-
-class _SharedCalculation(HazardCalculation):
-    """Of the threads that share it, only the first prepares the sources."""
-
-    _preparing = threading.Lock()
-
-    def __call__(self, sites: Sites) -> dict[str, Variable]:
-        with self._preparing:
-            _ = self.integral, self._by_source
-        return super().__call__(sites)
-
-
-@contextlib.contextmanager
 def finished_run(
     job: Job,
     out: str | os.PathLike[str] | None,
@@ -126,36 +104,25 @@ def finished_run(
     scheduler: str | None,
     resume: bool,
     progress: bool,
-) -> Iterator[Outcome]:
+) -> AbstractContextManager[Outcome]:
     """Compute and write a `prepared` job. Inside the `with`, no other run can replace its files."""
     if estimate_error is None and job.spec is not None:
         estimate_error = job.spec.integration.estimate_error
     if estimate_error is None:
         estimate_error = plots and out is not None
     brackets = Brackets(job)
-    fill = partial(
-        stream,
-        _SharedCalculation,
+    with_curves = len(job.sites) <= _SITES_WITH_CURVES if curves is None else curves
+    return computed(
+        HazardCalculation,
         job,
+        out,
+        Outputs("hazard.nc", partial(_write_beside, curves=with_curves, plots=plots), _OPTIONAL_FILES),
         scheduler=scheduler,
         resume=resume,
-        progress="Hazard" if progress else False,
+        progress="Hazard" if progress else None,
         watch=brackets,
         attributes=partial(_closing_attributes, job, brackets, estimate_error),
     )
-    if out is None:
-        yield Outcome(fill(path=None, folder=None), [])
-        return
-    with claimed(out := Path(out)) as claim:
-        with claim.staging(RESULT, _OPTIONAL_FILES.fullmatch) as stage:
-            store: Any = fill(path=stage / RESULT, folder=out)
-            with store.light() as result:
-                with_curves = len(job.sites) <= _SITES_WITH_CURVES if curves is None else curves
-                files = [stage / RESULT, *write_tables(result, stage, curves=with_curves)]
-            if plots:
-                files += _illustrate(store, stage)
-        store.path = out / RESULT
-        yield Outcome(store, [out / path.name for path in files])
 
 
 def _closing_attributes(job: Job, brackets: Brackets, estimate_error: bool) -> dict[str, Any]:
@@ -165,10 +132,14 @@ def _closing_attributes(job: Job, brackets: Brackets, estimate_error: bool) -> d
     return {"warnings": json.dumps([*job.warnings, *found]), **estimate}
 
 
-def _illustrate(store: Store, folder: Path) -> list[Path]:
+def _write_beside(store: Store, folder: Path, *, curves: bool, plots: bool) -> list[Path]:
+    with store.light() as light:
+        tables = write_tables(light, folder, curves=curves)
+    if not plots:
+        return tables
     from jaxpsha.io.report import write_report
     from jaxpsha.plots.hazard import draw_hazard
 
     with store.dataset() as result:
         figures = draw_hazard(result, folder)
-        return [*figures, write_report(result, folder, figures)]
+        return [*tables, *figures, write_report(result, folder, figures)]

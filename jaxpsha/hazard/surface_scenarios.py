@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from jaxpsha.geodesy import unit_vectors
-from jaxpsha.hazard.surface_set import density_along, fault_surface
+from jaxpsha.hazard.surface_set import density_along
 from jaxpsha.hazard.surface_views import surface_tables, view_patches
 from jaxpsha.job import Sites
 from jaxpsha.programs import on_device
@@ -58,21 +58,6 @@ def patch_scenario(
     """
     ruptures = np.array(np.broadcast_arrays(*patches, *hypocentre))
     return _scenario(fault, surface, sites, np.reshape(mag, (-1, 1)), _Viewer(surface, sites)(ruptures[..., None]))
-
-
-def rupture_scenario(
-    fault: SurfaceFault,
-    sites: Sites,
-    mag: Array,
-    epsilon: Array = 0.0,
-    along: Array = 0.5,
-    down: Array = 0.5,
-    hypocentre: tuple[Array, Array] = (0.5, 0.5),
-) -> Scenario:
-    """`rupture_patches` and `patch_scenario` in one step."""
-    surface = fault_surface(fault)
-    patches = rupture_patches(fault, surface, mag, epsilon, along, down)
-    return patch_scenario(fault, surface, sites, mag, patches, hypocentre)
 
 
 def _fits(fault: SurfaceFault, surface: Surface, mag: np.ndarray, epsilon: np.ndarray) -> Fits:

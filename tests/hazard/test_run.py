@@ -13,7 +13,7 @@ from small_jobs import SITES, assert_same_hazard, contents, cut_into, quiet_run,
 
 import jaxpsha
 from jaxpsha import InputError, JobWarning
-from jaxpsha.execution.by_site import compute
+from jaxpsha.execution.by_site import Outputs, computed
 from jaxpsha.hazard.integral import Integral
 from jaxpsha.hazard.result import coordinates, variable
 from jaxpsha.io.results import open_result
@@ -165,8 +165,10 @@ class Positions:
 
 def test_any_calculation_by_site_streams_to_a_file(job, tmp_path):
     loaded = jaxpsha.load_job(job)
-    result = compute(Positions, loaded, path=tmp_path / "out" / "places.nc")
-    xr.testing.assert_identical(result, compute(Positions, loaded))
+    with computed(Positions, loaded, tmp_path / "out", Outputs("places.nc")) as on_disk:
+        result = on_disk.store.dataset()
+    with computed(Positions, loaded, None, Outputs("places.nc")) as in_memory:
+        xr.testing.assert_identical(result, in_memory.store.dataset())
     np.testing.assert_array_equal(result.place[:, 0], loaded.sites.lon)
     assert result.east.dtype == bool and (result["name"] == result.site).all()
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["places.nc"]

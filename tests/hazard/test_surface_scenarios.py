@@ -6,7 +6,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from surface_reference import ARC, TWISTED, Boxes, DenseSheet, make_job, on_earth
 
-from jaxpsha.hazard.surface_scenarios import patch_scenario, rupture_patches, rupture_scenario
+from jaxpsha.hazard.surface_scenarios import patch_scenario, rupture_patches
 from jaxpsha.hazard.surface_set import fault_surface
 from jaxpsha_kernels.surface_positions import BANDS
 
@@ -66,7 +66,8 @@ def test_gc2_runs_on_over_a_gap_and_over_a_sheet_that_points_the_other_way():
     south = [[(0, -40, 0), (0, -5, 0)], [(0, -40, 10), (0, -5, 10)]]
     north = [[(0, 30, 2), (0, 5, 2)], [(0, 30, 12), (0, 5, 12)]]
     fault, sites = fault_and_sites([(7, 0), (-3, 20), (4, 50), (-4, -55)], sheets=[on_earth(south), on_earth(north)])
-    seen = rupture_scenario(fault, sites, 7.0)
+    surface = fault_surface(fault)
+    seen = patch_scenario(fault, surface, sites, 7.0, rupture_patches(fault, surface, 7.0))
     np.testing.assert_allclose(seen.rx[0], [7, -3, 4, -4], atol=0.02)
     np.testing.assert_allclose(seen.ry0[0], [0, 0, 20, 15], atol=0.02)
     np.testing.assert_allclose(seen.rjb[0], np.hypot([7, 3, 4, 4], [5, 0, 20, 15]), atol=0.02)

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import json
 import os
-import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -12,8 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxpsha.errors import JobWarning, warn
-from jaxpsha.execution.by_site import stream
-from jaxpsha.execution.folder import claimed
+from jaxpsha.execution.by_site import Outputs, computed
 from jaxpsha.hazard.brackets import Brackets
 from jaxpsha.hazard.result import Variable
 from jaxpsha.hazard.run import JobLike, prepared
@@ -30,9 +28,8 @@ from jaxpsha.models.directivity.base import DirectivityModel
 if TYPE_CHECKING:
     import xarray as xr
 
-RESULT = "sensitivity.nc"
 _MOST_ROWS = 100_000  # of the table by site
-_OPTIONAL_FILES = re.compile(r"sensitivity_((sites|global)\.csv|(tornado|period|maps|global)\.png)")
+_OPTIONAL_FILES = r"sensitivity_((sites|global)\.csv|(tornado|period|maps|global)\.png)"
 
 
 def sensitivity(
@@ -97,6 +94,7 @@ def finished_study(
     """Compute and write a `prepared` job. Inside the `with`, no other run can replace its files."""
     job, study, further = _planned(job, parameters)
     brackets, ranking = Brackets(job), Ranking(job, len(study.names))
+    tables: dict[str, Columns] = {}
 
     def watch(block: Mapping[str, Variable]) -> None:
         brackets({name: block[name] for name in ("annual_rate", "hazard_map")})
@@ -107,36 +105,33 @@ def finished_study(
             warn(message)
         return {"warnings": json.dumps([*job.warnings, *found])}
 
-    fill = partial(
-        stream,
+    def write_beside(store: Store, folder: Path) -> list[Path]:
+        with store.light() as light:
+            tables["ranking"] = ranking.table(light)
+            if _rows(job, study) <= _MOST_ROWS:
+                tables["sites"] = site_table(job, light)
+            if study.ranges:
+                tables["global"] = global_table(job, light)
+        files = [write_csv(folder / f"sensitivity_{name}.csv", table) for name, table in tables.items()]
+        if plots:
+            from jaxpsha.plots.sensitivity import draw_sensitivity
+
+            with store.dataset() as result:
+                files += draw_sensitivity(result, tables["ranking"], folder)
+        return files
+
+    with computed(
         partial(SensitivityCalculation, study=study, further=further),
         job,
+        out,
+        Outputs("sensitivity.nc", write_beside, _OPTIONAL_FILES),
         scheduler=scheduler,
         resume=resume,
-        progress="Sensitivity" if progress else False,
+        progress="Sensitivity" if progress else None,
         watch=watch,
         attributes=closing_attributes,
-    )
-    if out is None:
-        yield Outcome(fill(path=None, folder=None), {}, [])
-        return
-    with claimed(out := Path(out)) as claim:
-        with claim.staging(RESULT, _OPTIONAL_FILES.fullmatch) as stage:
-            store: Any = fill(path=stage / RESULT, folder=out)
-            with store.light() as result:
-                tables = {"ranking": ranking.table(result)}
-                if _rows(job, study) <= _MOST_ROWS:
-                    tables["sites"] = site_table(job, result)
-                if study.ranges:
-                    tables["global"] = global_table(job, result)
-            files = [stage / RESULT, *(write_csv(stage / f"sensitivity_{name}.csv", t) for name, t in tables.items())]
-            if plots:
-                from jaxpsha.plots.sensitivity import draw_sensitivity
-
-                with store.dataset() as result:
-                    files += draw_sensitivity(result, tables["ranking"], stage)
-        store.path = out / RESULT
-        yield Outcome(store, tables["ranking"], [out / path.name for path in files])
+    ) as (store, files):
+        yield Outcome(store, tables.get("ranking", {}), files)
 
 
 def _rows(job: Job, study: Study) -> int:
