@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxpsha.hazard import fault_rules
-from jaxpsha.hazard.packing import gauss_nodes, lane_blocks, ragged, rounded_up
+from jaxpsha.hazard.packing import distinct_rows, gauss_nodes, ragged, rounded_up
 from jaxpsha.hazard.source_set import BlockShape
 from jaxpsha.sources.definitions import Hypocentres
 from jaxpsha_kernels.faults import AFTER, BEFORE, Faults, Nodes, Rows, Tables
@@ -39,6 +39,7 @@ class NodeLayout:
         self.along = fault_rules.along_counts(kind, fault, row)
         self.down = fault_rules.down_counts(kind, fault, row, density[kind.fault], pulse=pulse)
         self.counts = self.along.sum(1) * self.down.sum(1)
+        self.foci: list[np.ndarray] = []
         if self.hypocentres is not None:
             most = fault_rules.hypocentre_counts(kind, row, density[kind.fault], pulse=pulse)
             wanted = [np.where(axis, count, 1) for axis, count in zip(hypocentre_axes, most, strict=True)]
@@ -57,46 +58,57 @@ class NodeLayout:
         for number in np.unique(group):
             kinds = np.flatnonzero(group == number)
             chosen = order[group[kind[order]] == number]
-            nodes = self._nodes(kinds, starts - starts[kinds[0]], pairs.dtype)
+            rules, table = self._nodes(kinds, pairs.dtype)
             lanes = self.columns[kind[chosen]]
             for part in np.array_split(np.arange(len(chosen)), min(1 + lanes.sum() // _NODES_AT_ONCE, len(chosen))):
                 owner, place = ragged(lanes[part])
                 owner = chosen[part][owner]
-                yield from lane_blocks(
-                    pairs, nodes, owner, starts[kind[owner]] - starts[kinds[0]] + place, self.shape.lanes
-                )
+                column = starts[kind[owner]] - starts[kinds[0]] + place
+                spare = -len(owner) % self.shape.lanes
+                owner, column = np.append(owner, [owner[-1]] * spare), np.append(column, [-1] * spare)
+                for owners, columns in np.array([owner, column], int).reshape(2, -1, self.shape.lanes).swapaxes(0, 1):
+                    row, point = table[columns].transpose(1, 2, 0)
+                    nodes = np.take(rules, point, axis=1)
+                    nodes[0] = row
+                    yield np.take(pairs, owners, axis=1), nodes
 
-    def _nodes(self, kinds: np.ndarray, starts: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        """[field of `Nodes`, node, column] for a run of kinds, each beginning at its column of `starts`."""
+    def _nodes(self, kinds: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        """For a run of kinds: their distinct rules, and a table of their columns.
+
+        The rules are [field of `Nodes`, point]. The table is [column, (row, point), node].
+        """
         entries = np.arange(*np.searchsorted(self.kind, [kinds[0], kinds[-1] + 1]))
-        axes = [self.along, self.down, *(self.foci if self.hypocentres is not None else [])]
-        entry, weight = entries, np.ones(len(entries))
+        axes = [each[entries] for each in (self.along, self.down, *self.foci)]
+        examples, rule = distinct_rows([column for each in axes for column in each.T])
+        sizes = self.counts[entries[examples]]
+        rules = np.zeros((len(Nodes._fields), 1 + sizes.sum()), dtype)  # the first point has no weight, and pads
+        for field, values in zip(rules, self._product_rules([each[examples] for each in axes]), strict=True):
+            field[1:] = values
+
+        # Each entry has its own nodes and then its padding, and the last of a kind pads to the end of a column.
+        room, last = self.room[entries], np.flatnonzero(np.diff(self.kind[entries], append=-1))
+        room[last] += self.columns[kinds] * self.shape.nodes - np.add.reduceat(room, [0, *(last[:-1] + 1)])
+        room[-1] += self.shape.nodes  # the column that pads the last block
+        place = np.arange(room.sum()) - np.repeat(np.cumsum(room) - room, room)
+        point = np.repeat((1 + np.cumsum(sizes) - sizes)[rule], room) + place
+        point *= place < np.repeat(self.counts[entries], room)
+        table = np.repeat(self.row[entries], room), point
+        return rules, np.stack([each.reshape(-1, self.shape.nodes) for each in table], axis=1)
+
+    def _product_rules(self, axes: list[np.ndarray]) -> Nodes:
+        """One rule after another, from the [rule, panel] counts of nodes on each axis. Their rows are left at 0."""
+        rule, weight = np.arange(len(axes[0])), np.ones(len(axes[0]))
         chosen: list[np.ndarray] = []
         for counts in axes:
-            owner, node, share = gauss_nodes(counts[entry].ravel())
+            owner, node, share = gauss_nodes(counts[rule].ravel())
             parent, panel = np.divmod(owner, counts.shape[1])
-            entry, weight, chosen = (
-                entry[parent],
-                weight[parent] * share,
-                [*(old[parent] for old in chosen), panel, node],
-            )
+            rule, weight = rule[parent], weight[parent] * share
+            chosen = [*(old[parent] for old in chosen), panel, node]
         along_panel, along, down_panel, down, *foci = chosen
         hypocentre = [0.5, 0.5]
         if self.hypocentres is not None:
             for axis, bins in enumerate((self.hypocentres.along_strike, self.hypocentres.down_dip)):
                 hypocentre[axis] = (foci[2 * axis] + foci[2 * axis + 1]) / len(bins)
                 weight = weight * bins[foci[2 * axis]]
-        graded = ((along_panel == BEFORE) | (along_panel == AFTER)) & (self.along[entry, along_panel] > 1)
-        fields = Nodes(self.row[entry], weight, along_panel, along, graded, down_panel, down, *hypocentre)
-
-        ends = np.cumsum(self.room) - self.room
-        offsets = ends - ends[np.searchsorted(self.kind, self.kind)] + starts[self.kind] * self.shape.nodes
-        column, node = np.divmod(offsets[entry] + ragged(self.counts[entries])[1], self.shape.nodes)
-        table = np.zeros((len(fields), self.shape.nodes, self.columns[kinds].sum() + 1), dtype)
-        # Padding has no weight, and takes a row of its own fault so that its geometry is sound.
-        table[0, :, :-1] = np.repeat(self.row[np.searchsorted(self.kind, kinds)], self.columns[kinds])
-        table[0, :, -1] = table[0, 0, -2]
-        flat, places = table.reshape(len(fields), -1), node * table.shape[-1] + column
-        for number, field in enumerate(fields):
-            flat[number, places] = field
-        return table
+        graded = ((along_panel == BEFORE) | (along_panel == AFTER)) & (axes[0][rule, along_panel] > 1)
+        return Nodes(0, weight, along_panel, along, graded, down_panel, down, *hypocentre)

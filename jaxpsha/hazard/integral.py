@@ -4,6 +4,7 @@ The work has two halves. What to evaluate (rules, plans, blocks) is fixed from t
 (`Inputs`) are a differentiable function of the job's models, and reach the kernels as arguments.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
@@ -25,7 +26,7 @@ from jaxpsha.sources.definitions import Source
 from jaxpsha.sources.merging import alike, merged, variant_weight
 from jaxpsha_kernels import integral as kernels
 from jaxpsha_kernels.arrays import Array, namespace
-from jaxpsha_kernels.exceedance import Thresholds
+from jaxpsha_kernels.exceedance import CORE_EPSILON, CoreThresholds, Thresholds
 from jaxpsha_kernels.ruptures import Ruptures
 from jaxpsha_kernels.scenario import SITE_TERMS
 
@@ -121,6 +122,7 @@ class Integral:
                     self.stages.append(Stage(len(self.batches), region, index))
                     self.batches.append(batch)
         self._inputs: dict[tuple[Stage, Any], StageInputs] = {}
+        self._turns = itertools.cycle([False, True])
 
     @staticmethod
     def _merge(job: Job, origin: dict[int, float]) -> Source:
@@ -159,9 +161,9 @@ class Integral:
                 self._inputs[key] = on_device(self.inputs(stage))
         return self._inputs[key]
 
-    def plans(self, sites: Sites) -> Iterator[tuple[Stage, Plan]]:
+    def plans(self, sites: Sites, *, pulses_first: bool = False) -> Iterator[tuple[Stage, Plan]]:
         """All the work for at most `SLOTS` sites."""
-        for stage in self.stages:
+        for stage in sorted(self.stages, key=lambda stage: pulses_first and stage.pulse is None):
             for plan in self.batches[stage.batch].plan(sites, self.pulse(stage)):
                 yield stage, plan
 
@@ -216,7 +218,8 @@ class Integral:
     def terms(self, sites: Sites) -> dict[Term, np.ndarray]:
         """Annual rates of exceedance, [site, measure, level], unweighted. Terms that reach no site are left out."""
         found: dict[Term, np.ndarray] = {}
-        for stage, plan in self.plans(sites):
+        # Threads that begin at different stages compile different programs, instead of waiting for the same one.
+        for stage, plan in self.plans(sites, pulses_first=next(self._turns)):
             inputs, terms = self.own_inputs(stage), on_device(site_terms(sites, plan))
             totals = [jax.device_put(np.zeros((SLOTS, *self.job.levels.shape), real_type())) for _ in inputs.predictors]
             for number, block in enumerate(plan.blocks()):
@@ -241,9 +244,8 @@ def scatter_components(job: Job) -> tuple[tuple[Array, Thresholds], ...]:
     ln_levels, scatter = np.log(np.nan_to_num(job.levels, nan=1.0)), job.scatter
     if scatter.upper - scatter.lower < 1e-2:  # the median alone
         return ((1.0, Thresholds(ln_levels, -math.inf, math.inf, 0.0)),)
-    return tuple(
-        (weight, Thresholds(ln_levels, scatter.lower, scatter.upper, scale)) for weight, scale in scatter.mixture
-    )
+    kind = CoreThresholds if max(scatter.upper, -scatter.lower) <= CORE_EPSILON else Thresholds
+    return tuple((weight, kind(ln_levels, scatter.lower, scatter.upper, scale)) for weight, scale in scatter.mixture)
 
 
 def site_terms(sites: Sites, plan: Plan) -> Array:

@@ -61,20 +61,6 @@ def rounded_up(count: np.ndarray, multiple: int) -> np.ndarray:
     return -(-count // multiple) * multiple
 
 
-def lane_blocks(
-    lanes: np.ndarray, nodes: np.ndarray, owner: np.ndarray, column: np.ndarray, width: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Blocks of `width` lanes, in which lane i is `lanes[:, owner[i]]` with `nodes[..., column[i]]`.
-
-    The last column of `nodes` must carry no weight: it pads the last block.
-    """
-    for start in range(0, len(owner), width):
-        owners, columns = owner[start : start + width], column[start : start + width]
-        if spare := width - len(owners):
-            owners, columns = np.pad(owners, (0, spare), "edge"), np.pad(columns, (0, spare), constant_values=-1)
-        yield np.take(lanes, owners, axis=-1), np.take(nodes, columns, axis=-1)
-
-
 def padded(table: Array, capacity: int) -> Array:
     """A [field, entry] table at `capacity` entries, or at the next power of two that holds it."""
     size = table.shape[-1]

@@ -1,6 +1,7 @@
 """Small helpers for array code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, TypeAlias, TypeVar
 
 import jax
@@ -39,6 +40,11 @@ def at_least(x: Array, limit: Array) -> Array:
 
 def within(x: Array, low: Array, high: Array) -> Array:
     return at_most(at_least(x, low), high)
+
+
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """Highest power first. Unlike `jnp.polyval` it is written out, so XLA fuses it."""
+    return reduce(lambda total, coefficient: total * x + coefficient, coefficients)
 
 
 def materialised(tree: Tree) -> Tree:

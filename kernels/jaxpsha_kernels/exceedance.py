@@ -10,11 +10,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpsha_kernels.arrays import Array, at_least, at_most, within
+from jaxpsha_kernels.arrays import Array, at_least, at_most, polynomial, within
 
 MAX_EPSILON = 8.0  # the tail beyond, 6e-16, counts as zero
 MIN_SIGMA = 1e-6  # stands for a sigma of zero
-_FIT_END, _DEGREE, _SQUARINGS = 8.2, 7, 5
+CORE_EPSILON = 3.0  # the usual truncation
+_FIT_END, _DEGREE, _SQUARINGS, _CORE_TERMS = 8.2, 7, 5, 8
 
 
 class Thresholds(NamedTuple):
@@ -24,6 +25,10 @@ class Thresholds(NamedTuple):
     lower: Array  # truncation, in sigmas
     upper: Array
     sigma_scale: Array
+
+
+class CoreThresholds(Thresholds):
+    """Those whose scatter is cut within `CORE_EPSILON` on both sides."""
 
 
 @cache
@@ -43,13 +48,22 @@ def survival(z: Array) -> Array:
     A power of a polynomial keeps relative accuracy in the tail, with no exponential and no division.
     """
     x = at_most(jnp.abs(z), _FIT_END)
-    tail: Array
-    tail, *rest = _tail_polynomial()
-    for coefficient in rest:
-        tail = tail * x + coefficient
+    tail = polynomial(_tail_polynomial(), x)
     for _ in range(_SQUARINGS):
         tail = tail * tail
     return jnp.where(z >= 0, tail, 1 - tail)
+
+
+@cache
+def _core_polynomial() -> list[float]:
+    """(1/2 - Q(z)) / z as a polynomial in z squared, highest power first."""
+    z = CORE_EPSILON * np.sin(np.linspace(0.01, np.pi / 2, 100))
+    return np.polyfit(z**2, [math.erf(each / math.sqrt(2)) / 2 / each for each in z], _CORE_TERMS - 1, w=z).tolist()
+
+
+def core_survival(z: Array) -> Array:
+    """Q within `CORE_EPSILON` of the mean, to 2e-6. It takes half the operations of `survival`."""
+    return 0.5 - z * polynomial(_core_polynomial(), z * z)
 
 
 def tail_bounds(thresholds: Thresholds) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpsha_kernels.arrays import Array, at_least, at_most, safe_sqrt, within
+from jaxpsha_kernels.arrays import Array, at_least, at_most, polynomial, safe_sqrt, within
 
 FAR = 1e5  # km: farther than anything on Earth
 _TINY = 1e-6
@@ -56,10 +56,7 @@ def sine_of(degrees: Array) -> Array:
 def acute_angle(opposite: Array, adjacent: Array) -> Array:
     """atan(opposite / adjacent) in degrees, within 1e-4, for sides that are not negative. XLA's is not vectorised."""
     ratio = (opposite - adjacent) / at_least(opposite + adjacent, _TINY)  # the tangent of the angle less 45 degrees
-    series: Array = 0.0
-    for coefficient in _arctangent_series():
-        series = series * (ratio * ratio) + coefficient
-    return at_least(45 + ratio * series, 0)
+    return at_least(45 + ratio * polynomial(_arctangent_series(), ratio * ratio), 0)
 
 
 @cache

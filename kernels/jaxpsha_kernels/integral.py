@@ -13,8 +13,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxpsha_kernels.arrays import Array, computed_apart, materialised
-from jaxpsha_kernels.exceedance import Thresholds, cut_survival, inverse_sigma, tail_bounds
+from jaxpsha_kernels.arrays import Array, computed_apart, materialised, within
+from jaxpsha_kernels.exceedance import (
+    CoreThresholds,
+    Thresholds,
+    core_survival,
+    cut_survival,
+    inverse_sigma,
+    survival,
+    tail_bounds,
+)
 from jaxpsha_kernels.scenario import GroundMotion, Scenario
 
 CELL = 4
@@ -64,13 +72,17 @@ def pulse_rates(
     """What pulses add to the rates, [measure, level, lane]. `rate` is the annual rate of pulses at each node."""
     least, most = materialised(tail_bounds(thresholds))
 
+    def held(epsilon: Array) -> Array:
+        """Q, held at its values at the limits of truncation."""
+        if isinstance(thresholds, CoreThresholds):
+            return core_survival(within(epsilon, thresholds.lower, thresholds.upper))
+        return within(survival(epsilon), least, most)
+
     def in_cell(mean: Array, inverse: Array, rate: Array, shifts: Array, weights: Array) -> Array:
         def at_node(mean: Array, inverse: Array, rate: Array) -> Array:
-            ordinary = _epsilon(thresholds, mean, inverse)
-            gains = (
-                cut_survival(ordinary - (shift * inverse)[:, None], least, most) - cut_survival(ordinary, least, most)
-                for shift in shifts
-            )
+            epsilon = _epsilon(thresholds, mean, inverse)
+            ordinary = held(epsilon)
+            gains = (held(epsilon - (shift * inverse)[:, None]) - ordinary for shift in shifts)
             return rate * sum(weight[:, None] * gain for weight, gain in zip(weights, gains, strict=True))
 
         return _sum_over_nodes(at_node, mean, inverse, rate, wide)

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import jax.numpy as jnp
 import numpy as np
 
-from jaxpsha_kernels.arrays import Array, at_least, at_most, materialised, namespace, within
+from jaxpsha_kernels.arrays import Array, at_least, at_most, materialised, namespace, polynomial, within
 from jaxpsha_kernels.exceedance import survival
 
 Key = tuple[Array, Array]
@@ -53,10 +53,7 @@ def _quantile_polynomial() -> list[float]:
 def inverse_survival(p: Array) -> Array:
     """The z that a standard normal exceeds with probability `p`, to 2e-5. XLA's erf_inv is several times as slow."""
     x = jnp.sqrt(-2 * jnp.log(at_least(at_most(p, 1 - p), _LEAST_TAIL))) - _MIDDLE
-    z: Array
-    z, *rest = _quantile_polynomial()
-    for coefficient in rest:
-        z = z * x + coefficient
+    z = polynomial(_quantile_polynomial(), x)
     return jnp.where(p > 0.5, -z, z)
 
 

@@ -197,3 +197,11 @@ def test_just_beyond_the_tip_of_a_fault_that_ruptures_come_to_fill(largest, dip)
     job = with_sites(dataclasses.replace(job, scatter=Scatter()), [0.585], [-0.005])
     dense = dense_rates(job, job.variants[0].source, 0, job.pulses[0].value, GRID._replace(magnitude=120))
     assert np.abs(errors(rates(job)[:, 0], np.asarray(dense))).max() < 0.01
+
+
+def test_pulses_add_exactly_nothing_beyond_the_truncation():
+    job = with_sites(straight_job(), [0.4], [0.05])
+    classical, near_source = rates(dataclasses.replace(job, levels=np.tile(np.geomspace(1e-5, 100, 24), (3, 1))))
+    assert (near_source > classical).any()
+    np.testing.assert_array_equal(near_source[..., -1], 0)
+    np.testing.assert_array_equal(near_source[..., 0], classical[..., 0])

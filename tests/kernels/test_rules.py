@@ -19,7 +19,7 @@ from jaxpsha.models.scaling import scaling_relation
 from jaxpsha.sources.definitions import RuptureSize
 from jaxpsha.sources.rupture_size import dimensions
 from jaxpsha_kernels.axes import pulse_period_axis
-from jaxpsha_kernels.exceedance import Thresholds, exceedance, survival
+from jaxpsha_kernels.exceedance import CORE_EPSILON, Thresholds, core_survival, exceedance, survival
 from jaxpsha_kernels.quadrature import gauss_rule
 
 DEMANDS = Demands.of(random_job(0), "crust")
@@ -99,3 +99,8 @@ def test_map_values_are_interpolated_and_never_clamped():
     assert level_at_rate(levels, rates, 1e-2) == pytest.approx(0.1)
     assert np.isnan([level_at_rate(levels, rates, 0.1), level_at_rate(levels, rates, 1e-5)]).all()
     assert np.isnan(level_at_rate(levels[:3], rates[:3], 1e-5))
+
+
+def test_the_short_form_of_the_normal_distribution():
+    z = np.linspace(-CORE_EPSILON, CORE_EPSILON, 2001)
+    np.testing.assert_allclose(core_survival(jnp.asarray(z)), stats.norm.sf(z), rtol=0, atol=2e-6)
