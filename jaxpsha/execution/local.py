@@ -14,6 +14,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from jaxpsha.errors import InputError
 from jaxpsha.execution.checkpoint import Block
@@ -83,6 +84,8 @@ class LocalPool:
         self._width, self._runner = thread_count(), Runner(make_worker, real_type() is np.float64)
         self._closed = threading.Event()
         self._threads = ThreadPoolExecutor(self._width, "jaxpsha", partial(abandoned.set, self._closed))
+        # Our threads fill the cores, and those of BLAS would spin on them between its calls.
+        self._blas = threadpool_limits(1, "blas")
 
     def width(self) -> int:
         """How many blocks can run at once."""
@@ -97,3 +100,4 @@ class LocalPool:
     def close(self) -> None:
         self._closed.set()
         self._threads.shutdown(wait=False, cancel_futures=True)
+        self._blas.restore_original_limits()

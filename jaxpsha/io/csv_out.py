@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^[\s#]|\s$')
 _BLOCK_ROWS = 20_000
 
 
+@lru_cache(maxsize=4096)  # a column of sources or classes repeats its ids
 def text_cell(text: str) -> str:
     """Text as a CSV cell. A leading apostrophe keeps a spreadsheet from running it as a formula."""
     if text.lstrip(" \n").startswith(FORMULA_STARTS) and not _PLAIN_NUMBER.fullmatch(text):
@@ -23,6 +25,8 @@ def text_cell(text: str) -> str:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return text_cell(str(value))
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, int | float | np.number):
@@ -35,7 +39,9 @@ def cells(values: Sequence[Any] | np.ndarray) -> list[str]:
     if isinstance(values, np.ndarray):
         if values.dtype.kind in "iu":
             return list(map(str, values.tolist()))
-        if values.dtype.kind in "UT" or values.dtype == np.float64:
+        if values.dtype == np.float64:
+            return ["" if text == "nan" else text for text in map(repr, values.tolist())]
+        if values.dtype.kind in "UT":
             values = values.tolist()
     return list(map(_cell, values))
 

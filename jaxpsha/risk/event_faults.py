@@ -39,7 +39,7 @@ class _Plane(NamedTuple):
 class FaultTile(Model):
     segments: Array
     drawn: Array  # [field, rupture, 1]: `_DRAWN`, the dip's cosine and sine, the first segment and their count
-    located: Array  # [field, rupture, site]
+    located: Array  # [field, rupture, site], or [field, 1, site] if all are on one fault
 
     def __call__(self, hypocentral: str) -> tuple[Scenario, Frame]:
         mag, dip, rake, length, width, start, down, along, inward, cosine, sine, first, count = self.drawn
@@ -131,7 +131,7 @@ class FaultEvents(Family):
         drawn: np.ndarray = np.array(
             [*(ruptures[name] for name in _DRAWN), *sines, first, last - first + 1], real_type()
         )
-        return FaultTile(self._segments, drawn[..., None], np.take(located, which, axis=1))
+        return FaultTile(self._segments, drawn[..., None], located if len(faults) == 1 else located[:, which])
 
 
 def _in_bins(weights: np.ndarray, u: np.ndarray) -> np.ndarray:

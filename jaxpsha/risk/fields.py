@@ -99,7 +99,7 @@ class FieldSampler:
         self.event_set, self.job = event_set, (job := event_set.job)
         self.has_directivity = any(branch.value is not None for branch in job.pulses)
         count, pairs = len(job.sites), _CPU_PAIRS if current_device().platform == "cpu" else _GPU_PAIRS
-        width = 8 if count <= 8 else 16 if count <= 48 else 128 if count <= 4096 else 1024
+        width = 8 if count <= 8 else 16 if count <= 48 else 1024 if -count % 1024 < count / 8 else 128
         fitting = _VALUES_IN_A_BLOCK * pairs // _CPU_PAIRS // max(columns, count * len(job.measures))
         self.block = block or int(np.clip(1 << max(fitting, 1).bit_length() - 1, 32, 4096))
         self._tile = min(self.block, pairs // width, 1024), width
@@ -139,7 +139,7 @@ class FieldSampler:
             for start in range(0, len(rows), self._tile[0]):
                 chosen = rows[start : start + self._tile[0]]
                 self._fill(found, chosen, ruptures, *map(int, np.unravel_index(label, sizes)))
-        if not all((part < np.inf).all() for part in found[:2] if part is not None):
+        if not all(part.max(initial=0) < np.inf for part in found[:2] if part is not None):
             raise FloatingPointError("a model gave NaN or infinity for some rupture and site, so there is no field")
         return found
 

@@ -28,16 +28,17 @@ class RatioGrid(NamedTuple):
     def levels(self) -> np.ndarray:
         return 10.0 ** (np.arange(-self.decades * self.per_decade, self.per_decade // 2 + 1) / self.per_decade)
 
-    def histogram(self, losses: np.ndarray, value: np.ndarray) -> np.ndarray:
-        """From [row, column] to counts, [column, number of levels passed]."""
+    def bins(self, losses: np.ndarray, value: np.ndarray) -> np.ndarray:
+        """For [row, column]: the number of levels passed, as an index of a flattened [column, number passed]."""
         count, lowest = len(self.levels) + 1, np.maximum(value, 1e-20) * 10.0**-self.decades
-        passed = np.maximum(losses * (1 / lowest).astype(losses.dtype), 10 ** (-0.5 / self.per_decade))
+        passed = losses * (1 / lowest).astype(losses.dtype)
+        np.clip(passed, *10 ** (np.array([-0.5, count - 1.5], losses.dtype) / self.per_decade), out=passed)
         np.log(passed, out=passed)
         passed *= self.per_decade / math.log(10)
         passed += 1 - 1e-4  # a total loss must not pass the level of 1 by rounding
-        bins = np.minimum(passed, count - 1).astype(np.intp)
-        bins += count * np.arange(len(value))
-        return np.bincount(bins.ravel(), minlength=count * len(value)).reshape(-1, count)
+        bins = passed.astype(np.int32)
+        bins += count * np.arange(len(value), dtype=np.int32)
+        return bins
 
 
 ASSET_GRID, GROUP_GRID = RatioGrid(5, 10), RatioGrid(8, 40)
@@ -48,7 +49,8 @@ class _Tally:
 
     def __init__(self, value: np.ndarray, grid: RatioGrid | None) -> None:
         self.value, self.grid, self.total = value, grid, np.zeros(len(value))
-        self.by_event, self.by_year = np.zeros((2, len(value), len(grid.levels) + 1 if grid else 0), np.int64)
+        # Of events that share their year, of those years, and of years with a single event.
+        self._shared, self._annual, self._single = np.zeros((3, len(value), len(grid.levels) + 1 if grid else 0), int)
         self._open: tuple[int, np.ndarray] | None = None  # the last year so far, which the next block may continue
 
     def add(self, losses: np.ndarray, year: np.ndarray) -> None:
@@ -56,19 +58,33 @@ class _Tally:
         self.total += losses.sum(0, dtype=float)
         if self.grid is None:
             return
-        self.by_event += self.grid.histogram(losses, self.value)
-        annual = _sums_of_runs(losses, year)
+        single = np.zeros(len(year), bool)
+        single[1:-1] = (year[1:-1] != year[:-2]) & (year[1:-1] != year[2:])
+        self._count(self._single, losses[single])
+        self._count(self._shared, losses := losses[~single])
+        annual = _sums_of_runs(losses, year[~single])
         if self._open is not None and self._open[0] == year[0]:
             annual[0] += self._open[1]
         else:
-            self.close()
-        self.by_year += self.grid.histogram(annual[:-1], self.value)
+            self._close()
+        self._count(self._annual, annual[:-1])
         self._open = year[-1], annual[-1].copy()
 
-    def close(self) -> None:
-        if self._open is not None and self.grid is not None:
-            self.by_year += self.grid.histogram(self._open[1][None], self.value)
+    def histograms(self) -> tuple[np.ndarray, np.ndarray]:
+        """By event and by year, [column, number of levels passed], once all the losses are in."""
+        self._close()
+        return self._single + self._shared, self._single + self._annual
+
+    def _close(self) -> None:
+        if self._open is not None:
+            self._count(self._annual, self._open[1][None])
         self._open = None
+
+    def _count(self, histogram: np.ndarray, losses: np.ndarray) -> None:
+        assert self.grid is not None
+        rows = max(1, _TILE_VALUES // losses.shape[1])  # which stay in the processor's cache
+        for top in range(0, len(losses), rows):
+            np.add.at(histogram.reshape(-1), self.grid.bins(losses[top : top + rows], self.value).ravel(), 1)
 
 
 def _sums_of_runs(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -155,12 +171,10 @@ class LossSimulation:
 
         found = {"event_loss": gathered(list(by_event / self.simulation.realisations))}
         for name, tallies in {"asset": assets, "group": groups}.items():
-            for tally in tallies:
-                tally.close()
             found[f"{name}_eal"] = gathered([tally.total for tally in tallies])
             if tallies[0].grid is not None:
-                found[f"{name}_event"] = _compact(exceedances(gathered([tally.by_event for tally in tallies])))
-                found[f"{name}_year"] = _compact(exceedances(gathered([tally.by_year for tally in tallies])))
+                for kind, *parts in zip(("event", "year"), *(tally.histograms() for tally in tallies), strict=True):
+                    found[f"{name}_{kind}"] = _compact(exceedances(gathered(parts)))
         if shape[1] == 2:  # the two share their random numbers, so their difference has an error of its own
             found |= {f"{name}_rise": -np.diff(found[f"{name}_eal"])[..., 0] for name in ("asset", "group")}
         return found
