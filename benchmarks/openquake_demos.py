@@ -43,7 +43,7 @@ CASES = {  # the folder, the values of MESH_KEYS, and the most sites
     "california": (None, (1, 1, 0.1), 21),
 }
 REMOVED = {"region", "region_grid_spacing", "sites_csv", "ps_grid_spacing", "export_dir", "individual_curves", "poes"}
-REMOVED |= {"hazard_maps", "uniform_hazard_spectra", "disagg_by_src"}
+REMOVED |= {"mean_hazard_curves", "hazard_maps", "uniform_hazard_spectra", "disagg_by_src"}
 
 
 def run_openquake(python, job, *output, processes="no"):

@@ -1,9 +1,11 @@
 """The dense reference: the hazard integral as one plain grid over its five axes, for checking the fast path.
 
 It shares the model equations and the distances with the fast path, and none of its rules: the grid is the same for
-every site. It takes seconds for each site and simple fault, and is differentiable.
+every site. It takes seconds for each site and simple fault, and is differentiable by the pulse model.
 """
 
+import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -17,13 +19,13 @@ from jaxpsha.hazard.pulses import amplification
 from jaxpsha.job import Job
 from jaxpsha.models.directivity.base import PulseModel
 from jaxpsha.models.ground_motion.average import predictor
-from jaxpsha.models.recurrence import Discrete, Recurrence
+from jaxpsha.models.recurrence import Continuous, Recurrence
 from jaxpsha.programs import Program, on_device
 from jaxpsha.sources.definitions import Fault
 from jaxpsha.sources.fault_geometry import FaultPlan, fault_width
-from jaxpsha.sources.rupture_size import dimensions
-from jaxpsha_kernels.arrays import Array, materialised, namespace
-from jaxpsha_kernels.directivity import pulse_geometry
+from jaxpsha.sources.rupture_size import dimensions, saturating_magnitudes
+from jaxpsha_kernels.arrays import Array, materialised
+from jaxpsha_kernels.directivity import is_strike_slip, pulse_geometry
 from jaxpsha_kernels.exceedance import exceedance, inverse_sigma
 from jaxpsha_kernels.faults import Faults, Pairs, Rows, view
 from jaxpsha_kernels.geometry import gc2_terms
@@ -34,13 +36,13 @@ _SIZES_AT_ONCE = 12
 
 
 class Grid(NamedTuple):
-    """Gauss-Legendre points on each axis."""
+    """The points on each axis. They are evenly spaced for Tp, and Gauss-Legendre for the rest."""
 
-    magnitude: int = 36  # for each smooth piece of the recurrence, in whole dozens
+    magnitude: int = 12  # for each unit of magnitude, in panels that end at the integrand's kinks
     length: int = 16
     along_strike: int = 192
     down_dip: int = 32
-    epicentre: int = 16  # along the rupture, and as many down it
+    epicentre: int = 28  # in the direction of rupture. A strike-slip rupture also has half as many down its dip.
     tp: int = 16
 
 
@@ -60,22 +62,27 @@ def dense_rates(job: Job, fault: Fault, site: int, pulse: PulseModel, grid: Grid
         "reach": region.max_distance_km,
     }
 
-    mags, rates = _magnitudes(fault.recurrence.on_area(plan.length * width), grid.magnitude)
-    epsilons, shares = _normal(fault.size.scatter_sigmas if fault.size else 0, grid.length)
-    xp = namespace(mags, rates, fault)
-    mags, rates, epsilons = xp.repeat(mags, len(shares)), xp.outer(rates, shares).ravel(), np.tile(epsilons, len(mags))
-    sizes = xp.stack([mags, rates, *dimensions(fault.size, mags, epsilons, plan.length, width)])
-    sizes = xp.concatenate([sizes, xp.repeat(sizes[:, :1] * np.c_[[1, 0, 1, 1]], -len(mags) % _SIZES_AT_ONCE, 1)], 1)
+    kinks = [mag for branch in region.models for mag in branch.value.kinks.get("mag", ())]
+    if not (cut := fault.size.scatter_sigmas if fault.size else 0):
+        kinks += saturating_magnitudes(fault.size, plan.length, width)
+    mags, rates = _magnitudes(fault.recurrence.on_area(plan.length * width), kinks, grid.magnitude)
+    epsilons, shares = _normal(cut, *gauss_legendre(grid.length if cut else 1))
+    mags, rates, epsilons = np.repeat(mags, len(shares)), np.outer(rates, shares).ravel(), np.tile(epsilons, len(mags))
+    sizes = np.stack([mags, rates, *dimensions(fault.size, mags, epsilons, plan.length, width)])
+    sizes = np.concatenate([sizes, np.repeat(sizes[:, :1] * np.c_[[1, 0, 1, 1]], -len(mags) % _SIZES_AT_ONCE, 1)], 1)
     setting, pulse, sizes = on_device((setting, pulse, sizes.T.reshape(-1, _SIZES_AT_ONCE, 4)))
-    return sum(_over_sizes(setting, pulse, some, measures=job.measures, grid=grid) for some in sizes)
+    foci = (grid.epicentre, grid.epicentre // 2) if is_strike_slip(fault.rake) else (1, grid.epicentre)
+    return sum(_over_sizes(setting, pulse, some, measures=job.measures, grid=grid, foci=foci) for some in sizes)
 
 
 @Program
-def _over_sizes(setting: dict[str, Any], pulse: PulseModel, sizes: Array, *, measures: Any, grid: Grid) -> Array:
+def _over_sizes(
+    setting: dict[str, Any], pulse: PulseModel, sizes: Array, *, measures: Any, grid: Grid, foci: Any
+) -> Array:
     segments, fault = setting["segments"], setting["fault"]
     along, down, position_weights = _square(grid.along_strike, grid.down_dip)
-    *epicentres, epicentre_weights = _square(grid.epicentre, grid.epicentre)
-    tp_epsilons, tp_weights = _normal(4.5, grid.tp)
+    *epicentres, epicentre_weights = _square(*foci)
+    tp_epsilons, tp_weights = _normal(4.8, (np.arange(grid.tp) + 0.5) / grid.tp, np.ones(grid.tp))
 
     def one_size(size: Array) -> Array:
         rupture, (top, bottom) = Rows._make([*size, 0, 0]), fault.down_span
@@ -117,24 +124,18 @@ def _over_sizes(setting: dict[str, Any], pulse: PulseModel, sizes: Array, *, mea
     return jax.lax.map(one_size, sizes).sum(0)
 
 
-def _magnitudes(recurrence: Recurrence, count: int) -> tuple[Array, Array]:
-    if isinstance(recurrence, Discrete):
+def _magnitudes(recurrence: Recurrence, kinks: list[float], density: int) -> tuple[np.ndarray, np.ndarray]:
+    if not isinstance(recurrence, Continuous):
         return recurrence.atoms()
-    xp, parts = namespace(recurrence), max(count // 12, 1)
-    edges = xp.asarray(recurrence.edges())
-    mags: list[Array] = []
-    rates: list[Array] = []
-    for piece in range(len(edges) - 1):
-        cuts = (edges[piece] + (edges[piece + 1] - edges[piece]) * np.linspace(0, 1, parts + 1))[:, None]
-        atoms = [
-            each.reshape(parts, len(edges) - 1, -1)[:, piece].ravel() for each in recurrence.atoms(cuts[:-1], cuts[1:])
-        ]
-        mags, rates = [*mags, atoms[0]], [*rates, atoms[1]]
-    return xp.concatenate(mags), xp.concatenate(rates)
+    panels = list(pairwise(np.unique(np.clip([*recurrence.edges(), *kinks], recurrence.min, recurrence.max))))
+    rules = [gauss_legendre(2 + math.ceil(density * (high - low))) for low, high in panels]
+    mags, spans = np.hstack([(a + (b - a) * x, (b - a) * w) for (a, b), (x, w) in zip(panels, rules, strict=True)])
+    shares = spans * recurrence.shape(mags)
+    return mags, shares * (recurrence.total_rate() / shares.sum())
 
 
-def _normal(cut: float, count: int) -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = gauss_legendre(count if cut else 1)
+def _normal(cut: float, nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From a rule on [0, 1] to one for a normal distribution that is cut at `cut` sigmas."""
     epsilon = cut * (2 * nodes - 1)
     return epsilon, weights * np.exp(-(epsilon**2) / 2) / (weights @ np.exp(-(epsilon**2) / 2))
 

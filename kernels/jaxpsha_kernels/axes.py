@@ -19,7 +19,8 @@ from jaxpsha_kernels.quadrature import gauss_legendre, gauss_rule
 
 _TP_EPSILONS = np.linspace(-6, 6, 65)
 _TP_WEIGHTS = np.exp(-(_TP_EPSILONS**2) / 2) / np.exp(-(_TP_EPSILONS**2) / 2).sum()
-_JITTER = 1e-3 * _TP_EPSILONS  # keeps the distribution from collapsing where the amplification is constant
+# This keeps the distribution from collapsing where the amplification is constant. Its signs alternate, to add no bias.
+_JITTER = 1e-3 * _TP_EPSILONS * (-1) ** np.arange(len(_TP_EPSILONS))
 
 
 def magnitude_axis(mags: Array, rates: Array, count: int | np.ndarray) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ from jaxpsha.models.recurrence import Discrete, GutenbergRichter
 from jaxpsha.models.scaling import scaling_relation
 from jaxpsha.sources.definitions import RuptureSize
 
-GRID = Grid(magnitude=24, length=10, along_strike=128, down_dip=16, epicentre=12, tp=12)
+GRID = Grid(magnitude=7, length=10, along_strike=128, down_dip=16, epicentre=16, tp=12)
 seeds = st.integers(0, 10_000)
 
 
@@ -195,7 +195,7 @@ def test_just_beyond_the_tip_of_a_fault_that_ruptures_come_to_fill(largest, dip)
     size = RuptureSize(scaling_relation("PeerMSR", 90), aspect_ratio=2.0)
     job = straight_job(trace=trace, dip=dip, rake=90.0, top_km=1.0, bottom_km=14.0, size=size, recurrence=recurrence)
     job = with_sites(dataclasses.replace(job, scatter=Scatter()), [0.585], [-0.005])
-    dense = dense_rates(job, job.variants[0].source, 0, job.pulses[0].value, GRID._replace(magnitude=120))
+    dense = dense_rates(job, job.variants[0].source, 0, job.pulses[0].value, GRID._replace(magnitude=40))
     assert np.abs(errors(rates(job)[:, 0], np.asarray(dense))).max() < 0.01
 
 

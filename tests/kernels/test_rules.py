@@ -104,3 +104,13 @@ def test_map_values_are_interpolated_and_never_clamped():
 def test_the_short_form_of_the_normal_distribution():
     z = np.linspace(-CORE_EPSILON, CORE_EPSILON, 2001)
     np.testing.assert_allclose(core_survival(jnp.asarray(z)), stats.norm.sf(z), rtol=0, atol=2e-6)
+
+
+@pytest.mark.parametrize("offset", [-1.0, 1.0])
+def test_more_amplifications_converge_without_bias(offset):
+    def rise(epsilon):
+        return np.exp(-((offset + 0.59 * epsilon) ** 2))
+
+    shifts, weights = pulse_period_axis(rise, 6)
+    wanted = integrate.quad(lambda e: stats.norm.pdf(e) * stats.norm.sf(4 - rise(e) / 0.6), -8, 8, epsabs=1e-12)[0]
+    assert weights @ stats.norm.sf(4 - shifts / 0.6) == pytest.approx(wanted, rel=2e-4)
