@@ -6,7 +6,10 @@ import time
 import jax
 import numpy as np
 import pytest
+import sensitivity_jobs
+import xarray as xr
 from local_cluster import local_cluster
+from portfolio_jobs import loss_job
 from small_jobs import assert_same_hazard, cut_into, write_job
 
 import jaxpsha
@@ -35,6 +38,14 @@ def test_workers_take_the_precision_and_return_errors(cluster):
     with pytest.raises(jaxpsha.InputError) as caught:
         list(run_blocks(make_worker, ["bad"], scheduler=cluster.address))
     assert caught.value.problems == ("first", "second")
+
+
+@pytest.mark.filterwarnings("ignore::jaxpsha.JobWarning")
+def test_sensitivity_and_loss_give_the_same_on_a_cluster(cluster, tmp_path):
+    job = sensitivity_jobs.job()
+    xr.testing.assert_allclose(*(jaxpsha.sensitivity(job, scheduler=each) for each in (None, cluster.address)))
+    job = loss_job(tmp_path, simulation={"years": 10, "realisations": 4, "seed": 3})
+    xr.testing.assert_allclose(*(jaxpsha.loss(job, scheduler=each) for each in (None, cluster.address)))
 
 
 def test_workers_of_another_version_are_refused(cluster, tmp_path, monkeypatch):

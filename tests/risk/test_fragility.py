@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from portfolio_jobs import loss_job
 from scipy import integrate, optimize, stats
 from scipy.special import expit
 
@@ -170,6 +171,8 @@ def test_a_cloud_that_is_too_small_leaves_the_other(cli, tmp_path):
     assert (status, "the pulse cloud has too few points" in printed) == (0, True)
     (pasted,) = tomllib.loads((tmp_path / "building_class.toml").read_text())["building_class"]
     assert (pasted["id"], list(pasted["fragility"])) == ('a "b" \\ =c', ["ordinary"])
+    assets = 'id,lon,lat,class,unit_cost\none,0.4,0,"a ""b"" \\ =c",1000\n'
+    assert 0 < jaxpsha.loss(loss_job(tmp_path, assets, building_class=[pasted]), simulate=False)["eal"].item() < 500
 
 
 @pytest.mark.parametrize(("name", "expected"), [("analyses.csv", 0), ("fragility.csv", 2)])
