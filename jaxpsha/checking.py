@@ -1,12 +1,11 @@
 """Validating a job for the commands that it is written for, without computing or writing anything."""
 
 import contextlib
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxpsha.errors import InputError, JobWarning, warn
+from jaxpsha.errors import InputError, noting_warnings
 from jaxpsha.hazard.calculation import HazardCalculation
 from jaxpsha.hazard.run import prepared
 from jaxpsha.io.load import load_job, read_toml
@@ -27,8 +26,7 @@ def check(path: Path, pulse: str | None = None) -> Checked:
         wanted = [command for command in wanted if command != "events"]
     jobs: dict[str, Job] = {}
     problems: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", JobWarning)
+    with noting_warnings() as messages:
         for command in dict.fromkeys(wanted):
             try:
                 jobs[command] = _CHECKS[command](path, pulse)
@@ -37,9 +35,6 @@ def check(path: Path, pulse: str | None = None) -> Checked:
         if not problems and "run" not in jobs:
             with contextlib.suppress(InputError):  # the faults of a scenario need no recurrence
                 jobs["run"] = _run(path, pulse)
-    messages = list(dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, JobWarning)))
-    for message in messages:
-        warn(message)
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return Checked(next(iter(jobs.values())), list(jobs), messages)

@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -24,6 +25,35 @@ class JobWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, JobWarning, stacklevel=2)
+
+
+@contextmanager
+def noting_warnings(*, on_failure: bool = True) -> Iterator[list[str]]:
+    """Yield a list that gets the block's job warnings. They are given once each when it ends, or `on_failure`."""
+    messages: list[str] = []
+    wanted = on_failure
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", JobWarning)
+            yield messages
+        wanted = True
+    finally:
+        for each in caught if wanted else ():
+            if issubclass(each.category, JobWarning):
+                if str(each.message) in messages:
+                    continue
+                messages.append(str(each.message))
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(ids: Iterable[str], noun: str) -> str:
+    """As in "2 faults ('a', 'b')"."""
+    distinct = list(dict.fromkeys(ids))
+    return f"{counted(len(distinct), noun)} ({', '.join(map(repr, distinct[:5]))}{', ...' * (len(distinct) > 5)})"
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

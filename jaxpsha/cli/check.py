@@ -1,6 +1,7 @@
 """jaxpsha check"""
 
 from jaxpsha.cli._options import JobPath, Pulse
+from jaxpsha.errors import counted
 
 
 def command(job: JobPath, pulse: Pulse = None) -> None:
@@ -11,4 +12,4 @@ def command(job: JobPath, pulse: Pulse = None) -> None:
     loaded, commands, warnings = check(job, pulse)
     print(summary.printable(loaded.title))
     print(f"{summary.job_size(loaded)}. Pulse model: {summary.pulse_names(loaded)}.")
-    print(f"{job} is valid, with {summary.counted(len(warnings), 'warning')}. Commands: {', '.join(commands)}.")
+    print(f"{job} is valid, with {counted(len(warnings), 'warning')}. Commands: {', '.join(commands)}.")

@@ -6,6 +6,7 @@ import typer
 
 from jaxpsha.cli._lists import numbers, words
 from jaxpsha.cli._options import DEFAULT_OUT, JobPath, NoPlots, Out, Pulse, Resume, Scheduler
+from jaxpsha.errors import counted
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -34,7 +35,7 @@ def command(
 ) -> None:
     """Find the magnitudes, distances, sources and pulses behind the hazard."""
     from jaxpsha.hazard.disaggregation import RESULT, disaggregate
-    from jaxpsha.hazard.summary import counted, printable
+    from jaxpsha.hazard.summary import printable
     from jaxpsha.io.disaggregation_tables import summary_lines
 
     with disaggregate(

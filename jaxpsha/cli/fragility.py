@@ -39,7 +39,7 @@ def command(
     no_plots: NoPlots = False,
 ) -> None:
     """Fragility and vulnerability curves by cloud analysis, for ordinary and pulse-like records."""
-    from jaxpsha.io.record_results import building_class, write_fragility
+    from jaxpsha.io.record_results import building_class
     from jaxpsha.risk.fragility import fragility
 
     result = fragility(
@@ -60,12 +60,9 @@ def command(
         confidence=confidence,
         seed=seed,
         fit=not no_fit,
+        out=out,
+        plots=not no_plots,
     )
-    write_fragility(result, out)
-    if not no_plots:
-        from jaxpsha.plots.fragility import draw_fragility
-
-        draw_fragility(result, out)
     period = f" First period: {result.attrs['first_period']:.3g} s." if "first_period" in result.attrs else ""
     pulses, collapses = int(result["pulse"].sum()), int(result["collapse"].sum())
     print(f"{result.sizes['case']} cases: {pulses} pulse-like, {collapses} collapse(s).{period}")

@@ -26,16 +26,20 @@ def command(
     no_plots: NoPlots = False,
 ) -> None:
     """Spectra, velocity pulses and spectral matches of accelerograms."""
-    from jaxpsha.io.record_results import write_records
-    from jaxpsha.risk.records import study_records
+    from jaxpsha.risk.records import records
 
-    study = study_records(paths, units, dt, column, measure or None, numbers("--periods", periods), damping, max_scale)
-    result = study.result
-    write_records(result, out)
-    if not no_plots:
-        from jaxpsha.plots.records import draw_records
-
-        draw_records(study, out)
+    result = records(
+        paths,
+        out=out,
+        units=units,
+        dt=dt,
+        column=column,
+        measures=measure or None,
+        periods=numbers("--periods", periods),
+        damping=damping,
+        max_scale=max_scale,
+        plots=not no_plots,
+    )
     count, shown = result.sizes["record"], result.isel(record=slice(_ROWS_SHOWN))
     width = max(6, *map(len, shown["record"].values))
     print(f"{'Record':{width}}  PGA (g)  PGV (cm/s)  Class")

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from jaxpsha.cli._options import DEFAULT_OUT, JobPath, NoPlots, Out, Pulse, Resume, Scheduler
+from jaxpsha.errors import counted
 
 
 def command(
@@ -63,12 +64,10 @@ def command(
     print(f"{summary.job_size(loaded)}. Pulse model: {summary.pulse_names(loaded)}.")
     print(*values, sep="\n", end="\n" if values else "")
     if "numerical_error" in store.attrs:
-        error, sites = store.attrs["numerical_error"], summary.counted(store.attrs["numerical_error_sites"], "site")
+        error, sites = store.attrs["numerical_error"], counted(store.attrs["numerical_error_sites"], "site")
         print(f"Numerical error in ground motion: about {error:.2%}, estimated at {sites}.")
     figures = sum(path.suffix == ".png" for path in files)
-    names = [path.name for path in files if path.suffix != ".png"] + [summary.counted(figures, "figure")] * (
-        figures > 0
-    )
+    names = [path.name for path in files if path.suffix != ".png"] + [counted(figures, "figure")] * (figures > 0)
     print(f"Took {duration(time.monotonic() - began)} on device {store.attrs['device']}.")
     print(f"Wrote to {out}: {', '.join(names)}.")
 

@@ -6,6 +6,7 @@ import typer
 
 from jaxpsha.cli._lists import numbers
 from jaxpsha.cli._options import DEFAULT_OUT, JobPath, NoPlots, Out, Pulse
+from jaxpsha.errors import warn
 
 _RULES = "Replace the job's rule: recurrence, observed-plus-increment or rupture-character."
 
@@ -20,9 +21,13 @@ def command(
         typer.Option("--percentile", metavar="P", help="As in 50,84. May be repeated. Default: the job's, or 50,84."),
     ] = None,
     maximum_magnitude: Annotated[str | None, typer.Option("--maximum-magnitude", metavar="RULE", help=_RULES)] = None,
+    scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
+    resume: Annotated[bool, typer.Option("--resume", hidden=True)] = False,
 ) -> None:
     """Compute deterministic spectra and maps, and find the controlling earthquakes."""
     percentiles = numbers(",".join(percentile), "--percentile") if percentile else None
+    if scheduler or resume:
+        warn("A scenario runs whole, on this machine, so --scheduler and --resume are not used.")
     from jaxpsha.hazard.scenario import scenario
     from jaxpsha.io.scenario_tables import summary_text
 

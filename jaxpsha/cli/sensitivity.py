@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxpsha.cli._options import DEFAULT_OUT, JobPath, NoPlots, Out, Pulse, Resume, Scheduler
+from jaxpsha.errors import counted
 
 _PARAMETER = "A name or pattern, in place of the job's choice. May be repeated."
 
@@ -42,7 +43,7 @@ def command(
         loaded, out, parameter or None, plots=not no_plots, scheduler=scheduler, resume=resume, progress=True
     ) as (store, ranking, files):
         print(summary.printable(loaded.title))
-        print(f"{summary.job_size(loaded)}, {summary.counted(len(ranking['rank']), 'parameter')}.")
+        print(f"{summary.job_size(loaded)}, {counted(len(ranking['rank']), 'parameter')}.")
         result = "a map value" if "return_period" in ranking else "a rate"
         print(f"Elasticity is the % change in {result} for 1% in a parameter.")
         print(ranking_text(ranking))

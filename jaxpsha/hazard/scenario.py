@@ -4,9 +4,7 @@ import dataclasses
 import json
 import os
 import re
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -14,12 +12,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxpsha.errors import JobWarning, warn
+from jaxpsha.errors import listed, noting_warnings, warn
 from jaxpsha.execution.folder import claimed
 from jaxpsha.hazard.run import JobLike, with_options
 from jaxpsha.hazard.scenario_motion import Motions
 from jaxpsha.hazard.scenario_results import Deterministic
-from jaxpsha.hazard.scenario_sources import Candidate, candidates, listed
+from jaxpsha.hazard.scenario_sources import Candidate, candidates
 from jaxpsha.hazard.shifts import shift_warnings
 from jaxpsha.io.load import load_job
 from jaxpsha.io.scenario_tables import write_tables
@@ -55,7 +53,7 @@ def scenario(
     elif pulse is not None:
         job = with_options(job, pulse, None)
     job.refuse_distance_by_magnitude("scenarios")
-    with _recording() as messages:
+    with noting_warnings() as messages:
         table = scenario_table(job, percentiles=percentiles, maximum_magnitude=maximum_magnitude)
         result = _computed(job, table, candidates(job, table))
     result.attrs["warnings"] = json.dumps([*job.warnings, *messages])
@@ -113,17 +111,3 @@ def _computed(job: Job, table: ScenarioTable, sources: Mapping[str, Sequence[Can
 def _hypocentre_off_fault(candidate: Candidate) -> bool:
     source, depth = candidate.source, candidate.hypocentre_depth_km
     return depth is not None and isinstance(source, Fault) and not source.top_km <= depth <= source.bottom_km
-
-
-@contextmanager
-def _recording() -> Iterator[list[str]]:
-    """Yield a list that gets the block's job warnings. They are still given, when it ends."""
-    messages: list[str] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", JobWarning)
-            yield messages
-    finally:
-        messages += [str(each.message) for each in caught if issubclass(each.category, JobWarning)]
-        for each in caught:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)

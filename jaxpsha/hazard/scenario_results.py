@@ -9,11 +9,11 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jaxpsha.errors import InputError
+from jaxpsha.errors import InputError, listed
 from jaxpsha.hazard import result
 from jaxpsha.hazard.scenario_motion import Motions
 from jaxpsha.hazard.scenario_ruptures import placed
-from jaxpsha.hazard.scenario_sources import Candidate, listed
+from jaxpsha.hazard.scenario_sources import Candidate
 from jaxpsha.job import Job, Sites
 from jaxpsha.programs import current_device
 from jaxpsha.sources.outlines import outlines

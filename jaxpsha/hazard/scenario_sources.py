@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxpsha.errors import suggest, warn
+from jaxpsha.errors import listed, suggest, warn
 from jaxpsha.geodesy import trace_length_km
-from jaxpsha.hazard.summary import counted
 from jaxpsha.io.spec.faults import FaultTable
 from jaxpsha.io.spec.ground_motion import DEFAULT_REGION
 from jaxpsha.io.spec.reading import Place, Reading
@@ -62,11 +61,6 @@ def candidates(job: Job, table: ScenarioTable) -> dict[str, list[Candidate]]:
         rule, others = table.maximum_magnitude, listed([source.id for source in sources], "source")
         warn(f"{reading.place}: {rule} is for simple faults, so the recurrence sets Mmax for {others}.")
     return by_id
-
-
-def listed(ids: Sequence[str], noun: str) -> str:
-    distinct = list(dict.fromkeys(ids))
-    return f"{counted(len(distinct), noun)} ({', '.join(map(repr, distinct[:5]))}{', ...' * (len(distinct) > 5)})"
 
 
 def largest_magnitude(recurrence: Recurrence) -> float:

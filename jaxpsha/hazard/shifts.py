@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
+from jaxpsha.errors import listed
 from jaxpsha.hazard.demands import Demands
 from jaxpsha.job import Job
 from jaxpsha.measures import Measure
@@ -73,11 +74,12 @@ def shift_warnings(job: Job) -> list[str]:
         spans = [(fault.id, fault.recurrence.edges()) for fault in faults if fault.id not in by_rake]
         by_magnitude = {name for name, edges in spans if edges[0] < low or edges[-1] > high}
         if by_rake:
-            found.append(f"{model.name} does not cover the rake of {_named(by_rake)}, and changes nothing there.")
+            named = listed(sorted(by_rake), "fault")
+            found.append(f"{model.name} does not cover the rake of {named}, and changes nothing there.")
         if by_magnitude and math.isfinite(high):  # a model that tapers to nothing has no range to leave
             found.append(
                 f"{model.name} holds for M {low:g} to {high:g}, and leaves the other earthquakes of "
-                f"{_named(by_magnitude)} as they are."
+                f"{listed(sorted(by_magnitude), 'fault')} as they are."
             )
         if longer := [str(each) for each in job.measures if each.components[-1].period > model.longest_period]:
             found.append(
@@ -85,8 +87,3 @@ def shift_warnings(job: Job) -> list[str]:
                 f"period for {', '.join(longer)}."
             )
     return found
-
-
-def _named(ids: set[str]) -> str:
-    listed = ", ".join(map(repr, sorted(ids)[:5])) + (", ..." if len(ids) > 5 else "")
-    return f"{len(ids):,} fault{'s' * (len(ids) > 1)} ({listed})"

@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxpsha.errors import counted
 from jaxpsha.job import Job
 
 _KINDS = {"Fault": "fault", "SurfaceFault": "fault", "Area": "area", "Points": "point source"}
 _MOST_MEASURES, _MOST_PERIODS = 4, 4
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def printable(text: str) -> str:

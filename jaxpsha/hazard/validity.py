@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxpsha.errors import counted, listed
 from jaxpsha.geodesy import EARTH_RADIUS_KM, unit_vectors
 from jaxpsha.hazard.shifts import shift_warnings
 from jaxpsha.job import Job
@@ -21,12 +22,9 @@ def job_warnings(job: Job) -> list[str]:
         for branch in region.models if sources else ():
             if excesses := _excesses(job, branch.value, sources, extents, region.max_distance_km):
                 found.append(f"{branch.value.name} is used outside its range: {'; '.join(excesses)}.")
-    plain = list(dict.fromkeys(variant.source.id for variant in job.variants if not isinstance(variant.source, Fault)))
+    plain = [variant.source.id for variant in job.variants if not isinstance(variant.source, Fault)]
     if plain and any(branch.value is not None for branch in job.pulses):
-        listed = ", ".join(map(repr, plain[:5])) + (", ..." if len(plain) > 5 else "")
-        found.append(
-            f"{_counted(len(plain), 'source')} ({listed}) give classical hazard only: directivity needs a simple fault."
-        )
+        found.append(f"{listed(plain, 'source')} give classical hazard only: directivity needs a simple fault.")
     return list(dict.fromkeys(found + shift_warnings(job)))
 
 
@@ -59,17 +57,13 @@ def _excesses(
         low, high = model.ranges["mag"]
         spans = [(source.id, source.recurrence.edges()) for source in sources]
         if ids := {name for name, edges in spans if edges[0] < low - 1e-6 or edges[-1] > high + 1e-6}:
-            found.append(f"magnitudes outside {low:g} to {high:g} in {_counted(len(ids), 'source')}")
+            found.append(f"magnitudes outside {low:g} to {high:g} in {counted(len(ids), 'source')}")
     if (limit := _distance_limit(model)) < reach:
         beyond = [((nearest < reach) & (farthest > limit)).any() for nearest, farthest in extents]
         if ids := {source.id for source, far in zip(sources, beyond, strict=True) if far}:
-            found.append(f"distances beyond {limit:g} km from {_counted(len(ids), 'source')}")
+            found.append(f"distances beyond {limit:g} km from {counted(len(ids), 'source')}")
     if "vs30" in model.ranges:
         low, high = model.ranges["vs30"]
         if count := int(np.count_nonzero((job.sites.vs30 < low) | (job.sites.vs30 > high))):
-            found.append(f"vs30 outside {low:g} to {high:g} m/s at {_counted(count, 'site')}")
+            found.append(f"vs30 outside {low:g} to {high:g} m/s at {counted(count, 'site')}")
     return found
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -48,7 +48,7 @@ def _zone_files(selection: Selection, lattice: Lattice, thresholds: list[float],
 
 def export(
     result: "xr.Dataset | Path | str",
-    folder: Path | str,
+    out: Path | str,
     *,
     geotiff: bool = False,
     zones: Sequence[float] | str | None = None,
@@ -89,8 +89,8 @@ def export(
         if openquake:
             writers |= openquake_files(selection)
         for name, writer in writers.items():
-            writer(stack.enter_context(replacing(Path(folder) / name)))
+            writer(stack.enter_context(replacing(Path(out) / name)))
     for name in writers:  # a GIS keeps statistics and overviews beside a raster, and would show those of the old one
         for suffix in (".aux.xml", ".ovr") if name.endswith(".tif") else ():
-            (Path(folder) / f"{name}{suffix}").unlink(missing_ok=True)
-    return [Path(folder) / name for name in writers]
+            (Path(out) / f"{name}{suffix}").unlink(missing_ok=True)
+    return [Path(out) / name for name in writers]

@@ -4,12 +4,11 @@ import dataclasses
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from jaxpsha.errors import InputError, JobWarning, warn
+from jaxpsha.errors import InputError, noting_warnings
 from jaxpsha.io import text
 from jaxpsha.io.spec.assemble import assemble
 from jaxpsha.io.spec.reading import Place, Reading, show
@@ -25,28 +24,25 @@ def load_job(
     *,
     pulse: str | DirectivityModel | None = None,
     purpose: Literal["hazard", "scenario", "loss"] = "hazard",
-    supply: Supply | None = None,
 ) -> Job:
     """Read and validate a job. Raises `InputError` with all of its problems.
 
     A mapping has the shape of a TOML job, with paths relative to the working directory. Model objects may stand in it
     for names. `pulse` sets or replaces the job's directivity model, and "none" turns it off. For a "scenario" a fault
-    needs only its trace. For a "loss" the job needs no sites and no measures; `supply` can take them from the exposure.
+    needs only its trace. For a "loss" the job needs no sites and no measures.
     """
+    return read_job(job, pulse, purpose)
+
+
+def read_job(job: Any, pulse: str | DirectivityModel | None, purpose: str, supply: Supply | None = None) -> Job:
     if not isinstance(job, str | os.PathLike | Mapping):
         raise InputError(f"The job is {show(job)}, and must be the path of a .toml or .ini file, or a mapping.")
     path = None if isinstance(job, Mapping) else Path(job)
-    with warnings.catch_warnings(record=True) as caught, text.recording() as checksums:
-        warnings.simplefilter("always", JobWarning)
+    with noting_warnings(on_failure=False) as messages, text.recording() as checksums:
         loaded = _load(path, job, pulse, purpose, supply)
-    messages = tuple(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, JobWarning)))
-    for message in messages:
-        warn(message)
-    for other in (w for w in caught if not issubclass(w.category, JobWarning)):
-        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     folder = loaded.spec.folder.resolve()
     by_name = {Path(os.path.relpath(file, folder)).as_posix(): digest for file, digest in checksums.items()}
-    return dataclasses.replace(loaded, path=path, checksums=by_name, warnings=messages)
+    return dataclasses.replace(loaded, path=path, checksums=by_name, warnings=tuple(messages))
 
 
 def _load(

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from jaxpsha.hazard.summary import counted, printable
+from jaxpsha.errors import counted
+from jaxpsha.hazard.summary import printable
 from jaxpsha.io import csv_blocks
 from jaxpsha.io.atomic import replacing
 

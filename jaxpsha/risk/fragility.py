@@ -11,6 +11,7 @@ import xarray as xr
 
 from jaxpsha.errors import InputError, warn
 from jaxpsha.io.analysis_table import read_analyses
+from jaxpsha.io.record_results import write_fragility
 from jaxpsha.io.records import Paths, read_records
 from jaxpsha.io.structure import Damage, damage_from_options, read_structure
 from jaxpsha.measures import Measure
@@ -144,6 +145,7 @@ def fragility(
     source: str | os.PathLike,
     records: Paths | None = None,
     *,
+    out: str | os.PathLike[str] | None = None,
     id: str | None = None,
     measure: str | None = None,
     thresholds: Sequence[float] | None = None,
@@ -159,12 +161,14 @@ def fragility(
     confidence: float = 0.9,
     seed: int = 0,
     fit: bool = True,
+    plots: bool = True,
 ) -> xr.Dataset:
     """Cloud analysis of ordinary and of pulse-like cases, as in fragility.nc.
 
     `source` is a table of analysis results, or a .toml structure to shake with `records` (or with `synthetic` made-up
     ones) at each of `scales`. With `match`, the ordinary records are those matched to the pulse-like ones.
-    `id` to `collapse_drift` replace the structure file's keys. `fit=False` stops after the analyses.
+    `id` to `collapse_drift` replace the structure file's keys. `fit=False` stops after the analyses. With `out`, the
+    folder gets fragility.nc, the tables and, with `plots`, the figures.
     """
     _check(scales, synthetic, bootstrap, confidence, seed)
     path = Path(source)
@@ -200,6 +204,13 @@ def fragility(
         dict(damage) | settings | {"measure": str(analyses.measure)},
         default=lambda value: value.tolist() if hasattr(value, "tolist") else dict(value),
     )
-    return result.assign(_cases(analyses)).assign_attrs(
+    result = result.assign(_cases(analyses)).assign_attrs(
         attributes, id=damage.id, measure=str(analyses.measure), confidence=confidence, job=job
     )
+    if out is not None:
+        write_fragility(result, Path(out))
+        if plots:
+            from jaxpsha.plots.fragility import draw_fragility
+
+            draw_fragility(result, Path(out))
+    return result

@@ -1,13 +1,12 @@
 """The attributes that say where a result of `records` or `fragility` came from."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from jaxpsha._version import __version__
-from jaxpsha.errors import JobWarning
+from jaxpsha.errors import noting_warnings
 from jaxpsha.io.results import FORMAT_VERSION
 from jaxpsha.io.text import recording
 
@@ -16,12 +15,7 @@ from jaxpsha.io.text import recording
 def provenance() -> Iterator[dict[str, Any]]:
     """Yield attributes, which gain the block's input files and warnings when it ends. The warnings are passed on."""
     attributes: dict[str, Any] = {"format_version": FORMAT_VERSION, "jaxpsha_version": __version__}
-    try:
-        with warnings.catch_warnings(record=True) as caught, recording() as checksums:
-            warnings.simplefilter("always", JobWarning)
-            yield attributes
-    finally:
-        for each in caught:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    with noting_warnings() as messages, recording() as checksums:
+        yield attributes
     attributes["checksums"] = json.dumps({str(path): digest for path, digest in checksums.items()})
-    attributes["warnings"] = json.dumps([str(each.message) for each in caught if each.category is JobWarning])
+    attributes["warnings"] = json.dumps(messages)

@@ -1,14 +1,17 @@
 """Intensity measures, pulses and spectral matches of a set of records."""
 
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from jaxpsha.errors import InputError
+from jaxpsha.io.record_results import write_records
 from jaxpsha.io.records import Paths, read_records
 from jaxpsha.measures import Measure
 from jaxpsha.risk import record_matching, response
@@ -55,7 +58,7 @@ def _matches(accelerograms: Sequence[Accelerogram], pulses: Sequence[Pulse], max
     }
 
 
-def study_records(
+def _study(
     paths: Paths,
     units: str | None,
     dt: float | None,
@@ -110,6 +113,7 @@ def study_records(
 def records(
     paths: Paths,
     *,
+    out: str | os.PathLike[str] | None = None,
     units: str | None = None,
     dt: float | None = None,
     column: int | None = None,
@@ -117,10 +121,19 @@ def records(
     periods: Sequence[float] | None = None,
     damping: float = 0.05,
     max_scale: float = record_matching.MAX_SCALE,
+    plots: bool = True,
 ) -> xr.Dataset:
     """Spectra, intensity measures, Baker's (2007) pulses and spectral matches of records, as in records.nc.
 
     `paths` are PEER AT2 files, column files or folders of them. `units` and `dt` serve the files that do not state
-    their own, and `column` picks the acceleration among several columns, where time is column 1.
+    their own, and `column` picks the acceleration among several columns, where time is column 1. With `out`, the
+    folder gets records.nc, the tables and, with `plots`, the figures.
     """
-    return study_records(paths, units, dt, column, measures, periods, damping, max_scale).result
+    study = _study(paths, units, dt, column, measures, periods, damping, max_scale)
+    if out is not None:
+        write_records(study.result, Path(out))
+        if plots:
+            from jaxpsha.plots.records import draw_records
+
+            draw_records(study, Path(out))
+    return study.result

@@ -218,6 +218,8 @@ def test_options_of_the_command(cli, tmp_path):
     for option in (("--percentile", "high"), ("--percentile", "nan"), ("--maximum-magnitude", "guess")):
         status, printed = cli("scenario", path, "-o", tmp_path, *option)
         assert status == 2 and option[1] in printed
+    status, printed = cli("scenario", path, "-o", tmp_path, "--no-plots", "--resume")
+    assert status == 0 and "are not used" in printed
 
 
 def test_a_model_outside_its_range_is_reported():

@@ -11,6 +11,7 @@ import pytest
 from job_files import FAULT, GR, job, problems
 
 from jaxpsha import InputError, JobWarning, load_job
+from jaxpsha.io.load import read_job
 from jaxpsha.io.spec.base import Range, Table, number
 from jaxpsha.io.spec.job import validate_table
 from jaxpsha.job import Scatter
@@ -209,7 +210,7 @@ def test_a_loss_job_takes_its_sites_from_elsewhere(shared):
     path = shared / "cases/portfolio/job.toml"
     assert len(load_job(path, purpose="loss").sites) == 0
     supplied = {"sites": {"points": {"lon": np.ones(3), "lat": np.zeros(3)}}, "intensity": {"measures": ["PGA"]}}
-    assert load_job(path, purpose="loss", supply=lambda reading: supplied).sites.vs30.tolist() == [800] * 3
+    assert read_job(path, None, "loss", lambda reading: supplied).sites.vs30.tolist() == [800] * 3
     hazard = load_job(path)
     assert (len(hazard.sites), str(hazard.measures[0])) == (9, "AvgSA(0.081,1.08)")
 

@@ -4,13 +4,12 @@ import contextlib
 import dataclasses
 import json
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxpsha.errors import JobWarning, warn
+from jaxpsha.errors import noting_warnings, warn
 from jaxpsha.execution.by_site import Outputs, computed
 from jaxpsha.hazard.brackets import Brackets
 from jaxpsha.hazard.result import Variable
@@ -62,8 +61,7 @@ class Outcome(NamedTuple):
 def _planned(job: Job, patterns: str | Sequence[str] | None) -> tuple[Job, Study, Further]:
     """All that comes before the blocks of sites. The job gains the warnings and the checksums that arise."""
     further: Further = {}, {}
-    with warnings.catch_warnings(record=True) as caught, text.recording() as checksums:
-        warnings.simplefilter("always", JobWarning)
+    with noting_warnings(on_failure=False) as messages, text.recording() as checksums:
         study, parameters = read_study(job, patterns)
         if is_stepped(job) and job.return_periods:
             warn(f"The map values have no derivatives and are left out: {STEPPED}.")
@@ -72,9 +70,6 @@ def _planned(job: Job, patterns: str | Sequence[str] | None) -> tuple[Job, Study
             from jaxpsha.hazard.sensitivity.global_measures import global_measures
 
             further = global_measures(job, study, parameters)
-    for each in caught:
-        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-    messages = dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, JobWarning))
     files = {Path(os.path.relpath(path, job.spec.folder.resolve())).as_posix(): sha for path, sha in checksums.items()}
     job = dataclasses.replace(job, warnings=(*job.warnings, *messages), checksums=job.checksums | files)
     return job, study, further

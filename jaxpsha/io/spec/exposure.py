@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxpsha.errors import InputError, suggest, warn
 from jaxpsha.io.exposure import Exposure, read_exposure
-from jaxpsha.io.load import load_job
+from jaxpsha.io.load import read_job
 from jaxpsha.io.spec.base import FileName, Id, Table, choice
 from jaxpsha.io.spec.building_class import BuildingClassTable, read_classes
 from jaxpsha.io.spec.reading import Reading
@@ -55,7 +55,7 @@ def load_loss_job(job: JobSource, pulse: str | DirectivityModel | None = None, *
 
     if not isinstance(job, Mapping) and str(job).lower().endswith(".ini"):
         raise InputError(f"{job}: a loss job is a .toml file with [exposure] and [[building_class]], and not an .ini.")
-    loaded = load_job(job, pulse=pulse, purpose="loss", supply=supply)
+    loaded = read_job(job, pulse, "loss", supply)
     plain = [each.id for each in found["portfolio"].classes if found["classes"][each.id].fragility.pulse is None]
     if plain and any(isinstance(branch.value, PulseModel) for branch in loaded.pulses):
         message = (
