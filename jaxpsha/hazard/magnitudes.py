@@ -137,7 +137,7 @@ class SizeRule:
         if size is None or size.scatter_sigmas == 0 or (sigma := scattered_relation(size).sigma) == 0:
             return cls(0)
         cut, filling = size.scatter_sigmas, filling_epsilon(size, mags, length, width)
-        count = min(int(node_count(min(2.2 + 2.1 * sigma * min(cut, 3), 6), density)), 8)
+        count = min(int(node_count(min(2.2 + 2.1 * sigma * min(cut, 3), 6), density)), 16)
         splits, full = np.abs(filling) < cut, filling <= -cut
         large = (filling < min(cut, 2) + _NEAR_FILLING / sigma) & ~full
         kept = np.repeat(np.column_stack([~large & ~full, large, splits | full]), [count, 2 * count, 1], axis=1)

@@ -33,6 +33,7 @@ from jaxpsha_kernels.quadrature import gauss_legendre
 from jaxpsha_kernels.scenario import SITE_TERMS
 
 _SIZES_AT_ONCE = 12
+_MANY_MAGNITUDES = 8  # over fewer, the errors at kinks on the other axes do not average out, so those get more points
 
 
 class Grid(NamedTuple):
@@ -42,7 +43,7 @@ class Grid(NamedTuple):
     length: int = 16
     along_strike: int = 192
     down_dip: int = 32
-    epicentre: int = 28  # in the direction of rupture. A strike-slip rupture also has half as many down its dip.
+    epicentre: int = 14  # down the dip of a strike-slip rupture. The direction of rupture gets several times as many.
     tp: int = 16
 
 
@@ -66,12 +67,15 @@ def dense_rates(job: Job, fault: Fault, site: int, pulse: PulseModel, grid: Grid
     if not (cut := fault.size.scatter_sigmas if fault.size else 0):
         kinks += saturating_magnitudes(fault.size, plan.length, width)
     mags, rates = _magnitudes(fault.recurrence.on_area(plan.length * width), kinks, grid.magnitude)
+    if len(mags) < _MANY_MAGNITUDES:
+        grid = grid._replace(length=6 * grid.length, along_strike=grid.along_strike * (1 if cut else 4))
     epsilons, shares = _normal(cut, *gauss_legendre(grid.length if cut else 1))
     mags, rates, epsilons = np.repeat(mags, len(shares)), np.outer(rates, shares).ravel(), np.tile(epsilons, len(mags))
     sizes = np.stack([mags, rates, *dimensions(fault.size, mags, epsilons, plan.length, width)])
     sizes = np.concatenate([sizes, np.repeat(sizes[:, :1] * np.c_[[1, 0, 1, 1]], -len(mags) % _SIZES_AT_ONCE, 1)], 1)
     setting, pulse, sizes = on_device((setting, pulse, sizes.T.reshape(-1, _SIZES_AT_ONCE, 4)))
-    foci = (grid.epicentre, grid.epicentre // 2) if is_strike_slip(fault.rake) else (1, grid.epicentre)
+    foci = (2 * grid.epicentre, grid.epicentre) if is_strike_slip(fault.rake) else (1, 2 * grid.epicentre)
+    foci = (8 * grid.epicentre, 1) if is_strike_slip(fault.rake) and fault.dip == 90 else foci
     return sum(_over_sizes(setting, pulse, some, measures=job.measures, grid=grid, foci=foci) for some in sizes)
 
 

@@ -23,7 +23,7 @@ from jaxpsha.models.recurrence import Discrete, GutenbergRichter
 from jaxpsha.models.scaling import scaling_relation
 from jaxpsha.sources.definitions import RuptureSize
 
-GRID = Grid(magnitude=7, length=10, along_strike=128, down_dip=16, epicentre=16, tp=12)
+GRID = Grid(magnitude=7, length=10, along_strike=128, down_dip=16, epicentre=8, tp=12)
 seeds = st.integers(0, 10_000)
 
 
