@@ -23,7 +23,7 @@ MODELS = ("AbrahamsonSilva2008", "BooreAtkinson2008", "CampbellBozorgnia2008", "
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     options = parser.parse_args()
     true, stated = np.zeros((2, options.jobs))
     for number in range(options.jobs):

@@ -20,10 +20,8 @@ _RISES, _ALONG_NODES = (0, 0.02, 0.25, 0.7, 1.35, 2.3, 3.3, 6), (0.5, 1, 2, 3, 4
 # Nodes for a panel down dip, by the change of ln(ground motion) over it.
 _CHANGES, _DOWN_NODES = (0, 0.09, 0.55, 1.2, 2.0, 3.0, 12), (0, 1, 2, 3, 4, 5, 12)
 _SLOPE_STEP = 1.5  # pairs whose slopes are within this factor share a rule
-_EASE, _PULSE_EASE = (
-    (1.3, 0.65, 0.5),
-    0.65,
-)  # how much those changes count at each rank, and for what pulses add
+_EASE, _PULSE_EASE = (1.3, 0.65, 0.5), 0.65  # how much those changes count at each rank, and for what pulses add
+_BEND_NODES = 60
 _STRIPS = 8
 _NO_SLOPE = -99
 _MAX_NODES = 400
@@ -64,6 +62,7 @@ def classify(
     index: np.ndarray,
     rank: np.ndarray,
     density: np.ndarray,
+    turning: np.ndarray,
     demands: Demands,
     reach: float,
     *,
@@ -71,7 +70,7 @@ def classify(
     listed: bool,
     among_many: bool = False,
 ) -> tuple[Kinds, Placement]:
-    """Every argument up to `density` has one entry for each pair. `among_many` says that the faults are ranked."""
+    """Every argument up to `turning` has one entry for each pair. `among_many` says that the faults are ranked."""
     cosine, sine = np.sin(np.radians(90 - fault.dip)), np.sin(np.radians(fault.dip))
     top, bottom = fault.top / sine, fault.bottom / sine
     minor = rank == 2
@@ -112,13 +111,16 @@ def classify(
     def steepened(rise: np.ndarray) -> np.ndarray:
         return rise + 0.006 * level * np.expm1(np.minimum(rise, np.log(1 + 200 / level)))  # anelastic attenuation
 
-    def tail(rise: np.ndarray, returned: np.ndarray) -> np.ndarray:
+    def tail(rise: np.ndarray, returned: np.ndarray, extent: np.ndarray) -> np.ndarray:
         needed = np.interp(steepened(rise + flatter) * ease, _RISES, _ALONG_NODES)
         needed += (np.sqrt(steepened(returned)) * 8 + 1.2 * wander) * ease**2
         needed += kinked * np.minimum(rise, 2)
+        # At a bend the error falls only as the square of the nodes.
+        needed = np.maximum(needed, kinked * np.sqrt(_BEND_NODES * turning * np.minimum(extent / level, 2)))
         return _steps(node_count(np.maximum(needed, 2 * straddles) * recrossing, density))
 
-    before, after = tail(seen.rise_before, seen.return_before), tail(seen.rise_after, seen.return_after)
+    before = tail(seen.rise_before, seen.return_before, np.maximum(nearest, 0))
+    after = tail(seen.rise_after, seen.return_after, np.maximum(fault.length - nearest, 0))
     covering = np.where((wander > 0.25) & ~minor, 1 + 2 * wander, 0.0)
     if pulse:
         covering = np.maximum(

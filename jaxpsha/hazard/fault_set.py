@@ -42,6 +42,7 @@ class FaultSet:
         self.members, self.demands, self.shape = members, demands, shape
         self.sources = [member.fault for member in members]
         self._segment_counts = np.array([len(member.plan.segments.x) for member in members])
+        self._turning = np.array([member.plan.turning for member in members])
         self._row_counts = np.array([member.row_counts for member in members])  # [fault, rule]
         self._segments = padded(np.concatenate([member.plan.segments for member in members], axis=1), MAX_SEGMENTS)
         self._tables = self.tabulate(self.sources)
@@ -100,6 +101,7 @@ class FaultSet:
             index,
             rank,
             density[index],
+            self._turning[index],
             self.demands,
             reach,
             pulse=pulse is not None,

@@ -51,6 +51,13 @@ class FaultPlan:
         ends = np.hypot(s.x + s.length * s.tangent_x, s.y + s.length * s.tangent_y)
         return float(max(ends.max(), np.hypot(s.x[0], s.y[0])))
 
+    @property
+    def turning(self) -> float:
+        """The root sum of squares of the trace's bends, in radians. Those beside a short segment count for less."""
+        s = self.segments
+        bends = np.diff(np.unwrap(np.arctan2(s.tangent_y, s.tangent_x)))
+        return float(np.linalg.norm(bends * np.minimum(8 * np.minimum(s.length[1:], s.length[:-1]) / self.length, 1)))
+
     def locate(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x and y of points given as unit vectors."""
         return _turned(*self.plane.project_vectors(vectors), self.strike)

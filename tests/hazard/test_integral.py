@@ -205,3 +205,9 @@ def test_pulses_add_exactly_nothing_beyond_the_truncation():
     assert (near_source > classical).any()
     np.testing.assert_array_equal(near_source[..., -1], 0)
     np.testing.assert_array_equal(near_source[..., 0], classical[..., 0])
+
+
+def test_far_to_the_side_of_a_zigzag_trace():
+    job = random_job(1086, farthest_km=180)
+    dense = dense_rates(job, job.variants[0].source, 0, job.pulses[0].value, GRID)
+    assert np.abs(errors(rates(job)[:, 0], np.asarray(dense))).max() < 0.005
