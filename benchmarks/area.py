@@ -12,16 +12,14 @@ two, so that its start-up counts once. `--peer-share 1` times it on all of them 
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 from openquake_demos import run_openquake
+from processes import JAXPSHA, timed
 
-COMMAND = "import sys; from jaxpsha.cli import main; main(sys.argv[1:])"
 SOURCE = """<?xml version="1.0" encoding="utf-8"?>
 <nrml xmlns="http://openquake.org/xmlns/nrml/0.5" xmlns:gml="http://www.opengis.net/gml">
 <sourceModel name="made up"><sourceGroup name="zones" tectonicRegion="Active Shallow Crust">
@@ -66,13 +64,8 @@ def write_job(folder, sites):
 
 def ours(job):
     """Seconds, and the peak memory in GB. Compiled programs are kept beside the job, so the first run compiles."""
-    command = [sys.executable, "-c", COMMAND, "run", job, "--out", job.parent / "out", "--no-plots"]
-    start, settings = time.perf_counter(), {"JAXPSHA_CACHE": str(job.parent / "programs")}
-    process = subprocess.Popen(command, env=os.environ | settings, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("jaxpsha run failed")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    options = "--out", job.parent / "out", "--no-plots"
+    return timed(*JAXPSHA, "run", job, *options, JAXPSHA_CACHE=str(job.parent / "programs"))[:2]
 
 
 def theirs(python, job):

@@ -11,15 +11,14 @@ import argparse
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from processes import JAXPSHA, timed
 
 COLUMNS = ("year", "month", "day", "hour", "minute", "second", "longitude", "latitude", "magnitude")
-COMMAND = "import sys; from jaxpsha.cli import main; main(sys.argv[1:])"
 
 
 def synthetic(count):
@@ -65,14 +64,8 @@ def toolkit(rows):
 
 
 def whole_command(path):
-    """Seconds and peak memory in MB, from reading the file to the figures."""
-    arguments = ["catalogue", path, "--magnitude-type", "Mw", "--out", path.parent / "study"]
-    start = time.perf_counter()
-    child = subprocess.Popen([sys.executable, "-c", COMMAND, *arguments], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit("jaxpsha catalogue failed")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    """Seconds and peak memory in GB, from reading the file to the figures."""
+    return timed(*JAXPSHA, "catalogue", path, "--magnitude-type", "Mw", "--out", path.parent / "study")[:2]
 
 
 def main():
@@ -93,7 +86,7 @@ def main():
         (seconds, mainshocks), (command_seconds, peak) = ours(rows), whole_command(path)
         print("| What | Events | Mainshocks | Seconds | Note |\n|---|---|---|---|---|")
         print(f"| jaxpsha, declustering | {len(rows):,} | {mainshocks:,} | {seconds:.2f} | |")
-        print(f"| jaxpsha, the whole command | {len(rows):,} | | {command_seconds:.1f} | peak memory {peak:.0f} MB |")
+        print(f"| jaxpsha, the whole command | {len(rows):,} | | {command_seconds:.1f} | peak memory {peak:.2f} GB |")
         if options.openquake:
             arguments = [options.openquake, __file__, "--as-peer", path, "--peer-events", str(some)]
             printed = subprocess.check_output(arguments, env=os.environ | {"CI": "1"}, text=True)

@@ -10,15 +10,12 @@ and counts exceedance curves for every asset. Neither stores its ground-motion f
 
 import argparse
 import csv
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from processes import JAXPSHA, timed
 
 from jaxpsha.risk.vulnerability import mean_loss_ratio
 
@@ -111,30 +108,17 @@ def write_inputs(folder, assets):
     (folder / "exposure.xml").write_text(nrml(EXPOSURE))
 
 
-def timed(command, **environment):
-    """Seconds, the peak memory in GB of the largest process, and what was printed."""
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=output, env=os.environ | environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        output.seek(0)
-        if status:
-            raise SystemExit(output.read())
-        return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024), output.read()
-
-
 def ours(folder, ruptures):
-    command = [sys.executable, "-c", "from jaxpsha.cli import main; main()", "loss", folder / "job.toml", "--no-plots"]
+    command = [*JAXPSHA, "loss", folder / "job.toml", "--no-plots"]
     command += ["--out", folder / "out", "--years", str(round(ruptures / RATE))]
-    seconds, memory, _ = timed(command, JAXPSHA_CACHE=str(folder / "cache"))
+    seconds, memory, _ = timed(*command, JAXPSHA_CACHE=str(folder / "cache"))
     with xr.open_dataset(folder / "out/loss.nc", engine="h5netcdf") as result:
         return result.attrs["events"], seconds, memory, float(result["eal_simulated"].sum())
 
 
 def openquake(python, folder, ruptures):
     (folder / "job.ini").write_text(INI.format(years=round(ruptures / RATE)))
-    seconds, memory, printed = timed([python, "-c", PEER, folder / "job.ini"], CI="1", OQ_DATADIR=str(folder / "data"))
+    seconds, memory, printed = timed(python, "-c", PEER, folder / "job.ini", CI="1", OQ_DATADIR=str(folder / "data"))
     events, eal = printed.rpartition("RESULT")[2].split()[:2]
     return int(events), seconds, memory, float(eal)
 
@@ -144,7 +128,7 @@ def main():
     parser.add_argument("--openquake", metavar="PYTHON", help="an interpreter that has OpenQuake")
     parser.add_argument("--assets", type=int, default=1000)
     parser.add_argument("--ruptures", type=int, default=250_000)
-    parser.add_argument("--fraction", type=float, default=0.2, help="of the catalogue, on which OpenQuake is timed")
+    parser.add_argument("--fraction", type=float, default=0.4, help="of the catalogue, on which OpenQuake is timed")
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as name:
@@ -154,7 +138,7 @@ def main():
         rows["jaxpsha, a quarter of the catalogue"] = ours(folder, whole / 4)
         if options.openquake:
             openquake(options.openquake, folder, 100)  # lets it compile and cache its own kernels
-            for fraction in (options.fraction / 2, options.fraction):
+            for fraction in (options.fraction / 4, options.fraction):
                 timing = openquake(options.openquake, folder, whole * fraction)
                 rows[f"OpenQuake, {100 * fraction:g}% of the catalogue"] = timing
 

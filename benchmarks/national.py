@@ -10,18 +10,13 @@ with figures and the report, after a small run has compiled the programs. A mill
 import argparse
 import json
 import math
-import os
-import subprocess
-import sys
 import tempfile
-import threading
-import time
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from processes import JAXPSHA, SHARED, timed
 
-SHARED = Path(os.environ.get("JAXPSHA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 WEST, EAST, SOUTH, NORTH = 44, 63, 25, 40
 JOB = """
 title = "Iran, with an assumed slip rate"
@@ -57,30 +52,14 @@ def write_job(folder, sites):
     return path
 
 
-def timed(job, out, *options, kill_after=None):
-    """The seconds and the peak memory in GB of one process."""
-    command = [sys.executable, "-c", "from jaxpsha.cli import main; main()", "run", job, "--out", out, *options]
-    with tempfile.TemporaryFile("w+") as log:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=log, stderr=log)
-        killer = threading.Timer(kill_after or 0, process.kill)
-        if kill_after:
-            killer.start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
-        killer.cancel()
-        if kill_after and process.returncode == 0:
-            sys.exit("The run finished before it could be killed: the machine's speed is too unsteady for timing.")
-        if process.returncode != (-9 if kill_after else 0):
-            log.seek(0)
-            sys.exit(f"The run ended with status {process.returncode}:\n{log.read()}")
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+def run(job, out, *options, kill_after=None):
+    return timed(*JAXPSHA, "run", job, "--out", out, *options, kill_after=kill_after)[:2]
 
 
 def resuming(job, folder):
-    whole, _ = timed(job, folder / "whole", "--no-plots")
-    timed(job, folder / "resumed", "--no-plots", kill_after=0.6 * whole)
-    rest, _ = timed(job, folder / "resumed", "--no-plots", "--resume")
+    whole, _ = run(job, folder / "whole", "--no-plots")
+    run(job, folder / "resumed", "--no-plots", kill_after=0.6 * whole)
+    rest, _ = run(job, folder / "resumed", "--no-plots", "--resume")
     first, second = (xr.load_dataset(folder / name / "hazard.nc").annual_rate.values for name in ("whole", "resumed"))
     difference = np.max(np.abs(second - first) / np.maximum(first, 1e-12))
     print("\n| Sites | Whole run, s | Resumed after a kill at 60%, s | Ratio | Largest relative difference in rate |")
@@ -97,10 +76,10 @@ def main():
     options = ["--no-plots"] * arguments.no_plots
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        timed(write_job(folder, 200), folder / "out", *options)
+        run(write_job(folder, 200), folder / "out", *options)
         print("| Sites | Time, s | For each site, ms | Peak memory, GB | hazard.nc, GB |\n|---|---|---|---|---|")
         for sites in arguments.sites:
-            seconds, memory = timed(write_job(folder, sites), folder / "out", *options)
+            seconds, memory = run(write_job(folder, sites), folder / "out", *options)
             with xr.open_dataset(path := folder / "out/hazard.nc") as result:
                 count, size = result.sizes["site"], path.stat().st_size / 1e9
             print(

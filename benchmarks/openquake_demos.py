@@ -21,12 +21,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from processes import SHARED
 
 import jaxpsha
 
 BAR = 0.03
 PEER = Path(__file__).parent / "peer" / "classical.py"
-SHARED = Path(os.environ.get("JAXPSHA_SHARED", Path(__file__).parents[2] / "shared"))
 MESH_KEYS = ("rupture_mesh_spacing", "area_source_discretization", "width_of_mfd_bin")
 CASES = {  # the folder, the values of MESH_KEYS, and the most sites
     "area": ("AreaSourceClassicalPSHA", (1, 1.5, 0.1), 12),

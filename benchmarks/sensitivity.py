@@ -4,27 +4,14 @@ python benchmarks/sensitivity.py [JOB]
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
-SHARED = Path(os.environ.get("JAXPSHA_SHARED", Path(__file__).parents[2] / "shared"))
+from processes import JAXPSHA, SHARED, timed
 
 
 def measure(command, job, out):
-    """Seconds, and the peak memory in GB."""
-    arguments = [command, job, "--pulse", "ChioccarelliIervolino2013", "--no-plots", "--out", out]
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-c", "from jaxpsha.cli import main; main()", *arguments], stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"jaxpsha {command} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    return timed(*JAXPSHA, command, job, "--pulse", "ChioccarelliIervolino2013", "--no-plots", "--out", out)[:2]
 
 
 def main():

@@ -4,6 +4,7 @@ python benchmarks/tehran.py [--openquake PYTHON] [--quick]
 
 PYTHON is the interpreter of an environment that holds OpenQuake. The jobs come from the shared data
 (`JAXPSHA_SHARED`, or ../shared). A first run has an empty cache of programs; a repeated run is the best of three.
+Runs with and without pulses take turns, and the ratio is the median over those pairs.
 """
 
 import argparse
@@ -14,13 +15,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from processes import JAXPSHA, SHARED, timed
 
-SHARED = Path(os.environ.get("JAXPSHA_SHARED", Path(__file__).resolve().parents[2] / "shared")).resolve()
 PULSE = "--pulse", "ChioccarelliIervolino2013"
 WEST2 = {
     "AbrahamsonSilva2008": "AbrahamsonEtAl2014",
@@ -32,22 +32,8 @@ WEST2 = {
 
 def run(job, *options):
     """Seconds, and the peak memory in GB."""
-    command = [
-        Path(sys.executable).with_name("jaxpsha"),
-        "run",
-        job,
-        "--no-plots",
-        "--out",
-        job.with_name("out"),
-        *options,
-    ]
-    environment = os.environ | {"JAXPSHA_CACHE": str(job.with_name("cache"))}
-    began = time.perf_counter()
-    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(map(str, command))}")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    options = "--no-plots", "--out", job.with_name("out"), *options
+    return timed(*JAXPSHA, "run", job, *options, JAXPSHA_CACHE=str(job.with_name("cache")))[:2]
 
 
 def first(job, *options):
@@ -139,10 +125,10 @@ def main():
             )
 
         print("\n| `map_ba08.ini` with | Time | Times that without |\n|---|---|---|")
-        plain_cold, plain = first(ba08)[0], repeated(ba08)[0]
-        cold, warm = first(ba08, *PULSE)[0], repeated(ba08, *PULSE)[0]
-        print(f"| Pulses, first run | {cold:.1f} s | {cold / plain_cold:.2f} |")
-        print(f"| Pulses, repeated run | {warm:.1f} s | {warm / plain:.2f} |", flush=True)
+        for name, kind, turns in (("first", first, 3), ("repeated", run, 7)):
+            pairs = np.array([[kind(ba08)[0], kind(ba08, *PULSE)[0]] for _ in range(turns)])
+            (plain, pulses), ratio = np.median(pairs, axis=0), np.median(pairs[:, 1] / pairs[:, 0])
+            print(f"| Pulses, {name} run | {pulses:.1f} s | {ratio:.2f} |", flush=True)
         for name, job in scaled.items():
             seconds = run(job)[0]
             print(f"| {name} | {seconds:.1f} s | {seconds / plain:.2f} |", flush=True)

@@ -30,7 +30,7 @@ class BlockShape:
         return CPU_SHAPE if current_device().platform == "cpu" else GPU_SHAPE
 
 
-CPU_SHAPE = BlockShape(16, 512, wide=False)  # 1,024 lanes are a fifth faster for maps, and slower for few sites
+CPU_SHAPE = BlockShape(16, 512, wide=False)  # more lanes would waste more on jobs of few sites
 GPU_SHAPE = BlockShape(16, 32768, wide=True)  # about 0.1 GB for 13 measures and 20 levels
 
 
