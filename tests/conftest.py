@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +12,25 @@ settings.load_profile("seeded")
 
 # Compiled programs are shared among the tests, and kept out of the user's own cache.
 os.environ.setdefault("JAXPSHA_CACHE", str(Path(__file__).parents[1] / "build" / "programs"))
+
+
+def pytest_configure():
+    """In a worker, what a test compiles for itself takes XLA's older emitters, which compile twice as fast.
+
+    jaxpsha's own programs keep the emitters that users get.
+    """
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        return
+    import jax
+
+    from jaxpsha import programs
+
+    if jax.__version_info__ < (0, 11):
+        programs._toolchain()  # fixed first, so that subprocesses share the workers' programs
+        programs._CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = True
+        flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false"
+        with mock.patch.dict(os.environ, XLA_FLAGS=flags):
+            jax.jit(jax.numpy.negative)(1.0)  # XLA reads its flags once
 
 
 @pytest.fixture(scope="session")

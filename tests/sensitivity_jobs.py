@@ -3,12 +3,14 @@
 import contextlib
 import copy
 import dataclasses
+from unittest import mock
 
 import jax
 import numpy as np
 from scipy import optimize
 
 import jaxpsha
+from jaxpsha import programs
 from jaxpsha.hazard.integral import Integral, Term, at_sites, site_terms
 from jaxpsha.hazard.source_set import SLOTS
 from jaxpsha.programs import on_device, real_type
@@ -53,7 +55,9 @@ def job(**tables):
 
 @contextlib.contextmanager
 def float64():
-    with jax.enable_x64(True):
+    """These tests check the mathematics, so their programs too take the older emitters: see conftest.py."""
+    older = dict.fromkeys(programs._CPU_OPTIONS.keys() & {"xla_cpu_use_fusion_emitters"}, False)
+    with jax.enable_x64(True), mock.patch.dict(programs._CPU_OPTIONS, older):
         yield
 
 

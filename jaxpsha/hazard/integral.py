@@ -167,12 +167,19 @@ class Integral:
             for plan in self.batches[stage.batch].plan(sites, self.pulse(stage)):
                 yield stage, plan
 
+    def placed(self, stage: Stage, sites: Sites, plan: Plan) -> Iterator[Ruptures]:
+        """A plan's blocks with their geometry worked out. They serve as blocks while no source or site changes."""
+        batch, terms = self.batches[stage.batch], on_device(site_terms(sites, plan))
+        for block in plan.blocks():
+            yield batch.ruptures(self.own_inputs(stage).tables, terms, block, self.pulse(stage))
+
     def ruptures(
         self, stage: Stage, inputs: StageInputs, terms: Array, block: Any, loop_length: int | None = None
     ) -> Ruptures:
         """A block's ruptures. In a stage of pulses, their `rate` is that of the earthquakes that bring a pulse."""
         batch, pulse = self.batches[stage.batch], self.pulse(stage)
-        ruptures = batch.ruptures(inputs.tables, terms, block, pulse, loop_length)
+        placed = isinstance(block, Ruptures)
+        ruptures = block if placed else batch.ruptures(inputs.tables, terms, block, pulse, loop_length)
         if not isinstance(pulse, PulseModel):
             return ruptures
         count = 0 if batch.lists_hypocentres(pulse) else int(np.clip(node_count(4, self.job.refinement), 2, 8))

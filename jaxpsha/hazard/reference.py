@@ -73,20 +73,21 @@ def dense_rates(job: Job, fault: Fault, site: int, pulse: PulseModel, grid: Grid
     mags, rates, epsilons = np.repeat(mags, len(shares)), np.outer(rates, shares).ravel(), np.tile(epsilons, len(mags))
     sizes = np.stack([mags, rates, *dimensions(fault.size, mags, epsilons, plan.length, width)])
     sizes = np.concatenate([sizes, np.repeat(sizes[:, :1] * np.c_[[1, 0, 1, 1]], -len(mags) % _SIZES_AT_ONCE, 1)], 1)
-    setting, pulse, sizes = on_device((setting, pulse, sizes.T.reshape(-1, _SIZES_AT_ONCE, 4)))
-    foci = (2 * grid.epicentre, grid.epicentre) if is_strike_slip(fault.rake) else (1, 2 * grid.epicentre)
-    foci = (8 * grid.epicentre, 1) if is_strike_slip(fault.rake) and fault.dip == 90 else foci
-    return sum(_over_sizes(setting, pulse, some, measures=job.measures, grid=grid, foci=foci) for some in sizes)
+    sizes = sizes.T.reshape(-1, _SIZES_AT_ONCE, 4)
+    foci = 2 * grid.epicentre, grid.epicentre
+    if not is_strike_slip(fault.rake) or fault.dip == 90:  # only the direction of rupture matters
+        foci = (8 * grid.epicentre, 1) if is_strike_slip(fault.rake) else (1, 8 * grid.epicentre)
+    shared = on_device((setting, pulse, (_square(grid.along_strike, grid.down_dip), _square(*foci))))
+    return sum(_over_sizes(*shared, on_device(some), measures=job.measures, tp=grid.tp) for some in sizes)
 
 
 @Program
 def _over_sizes(
-    setting: dict[str, Any], pulse: PulseModel, sizes: Array, *, measures: Any, grid: Grid, foci: Any
+    setting: dict[str, Any], pulse: PulseModel, places: Any, sizes: Array, *, measures: Any, tp: int
 ) -> Array:
     segments, fault = setting["segments"], setting["fault"]
-    along, down, position_weights = _square(grid.along_strike, grid.down_dip)
-    *epicentres, epicentre_weights = _square(*foci)
-    tp_epsilons, tp_weights = _normal(4.8, (np.arange(grid.tp) + 0.5) / grid.tp, np.ones(grid.tp))
+    (along, down, position_weights), (*epicentres, epicentre_weights) = places
+    tp_epsilons, tp_weights = _normal(4.8, (np.arange(tp) + 0.5) / tp, np.ones(tp))
 
     def one_size(size: Array) -> Array:
         rupture, (top, bottom) = Rows._make([*size, 0, 0]), fault.down_span

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpsha.errors import InputError, suggest
-from jaxpsha.hazard.integral import Stage, at_sites, site_terms
+from jaxpsha.hazard.integral import Stage, at_sites
 from jaxpsha.hazard.source_set import SLOTS, Plan
 from jaxpsha.io.spec.exposure import JobSource, load_loss_job
 from jaxpsha.job import Job
@@ -25,8 +25,7 @@ Parameters = dict[str, Array]
 class _Nodes(NamedTuple):
     """The arrays of one plan."""
 
-    terms: Array
-    blocks: Any  # stacked on a first axis
+    blocks: Any  # their ruptures, stacked on a first axis
     spread: Array
 
 
@@ -52,11 +51,11 @@ def loss_function(
         changed = _with_pulses(loaded, values)
         fragility = integral.fragility([jnp.stack([values[name] for name in pair]) for pair in names])
         rates = jnp.zeros((len(loaded.sites), len(fragility.measure)))
-        for (start, stage, plan), (terms, blocks, spread) in zip(work, nodes, strict=True):
-            inputs = integral.integral.inputs(stage, changed)
+        for (start, stage, plan), (blocks, spread) in zip(work, nodes, strict=True):
+            inputs = on_device(integral.integral.inputs(stage, changed))
 
-            def add(totals: list[Array], block: Any, *, fixed: Any = (stage, inputs, terms), plan: Plan = plan) -> Any:
-                return integral.add_block(fragility, totals, *fixed, block, plan.loop_length), None
+            def add(totals: list[Array], block: Any, *, fixed: Any = (stage, inputs, None)) -> Any:
+                return integral.add_block(fragility, totals, *fixed, block), None
 
             totals = jax.lax.scan(jax.checkpoint(add), integral.empty_totals(inputs), blocks)[0]
             total = sum(weight * each for weight, each in zip(integral.weights(stage), totals, strict=True))
@@ -82,11 +81,11 @@ def _plans(integral: LossIntegral) -> tuple[list[tuple[int, Stage, Plan]], list[
     for start in range(0, len(integral.job.sites), SLOTS):
         sites = integral.job.sites[start : start + SLOTS]
         for stage, plan in integral.integral.plans(sites):
-            if blocks := list(plan.blocks()):
+            if blocks := list(integral.integral.placed(stage, sites, plan)):
                 spread = plan.spread.toarray() if hasattr(plan.spread, "toarray") else plan.spread
                 stacked = jax.tree.map(lambda *parts: jax.device_put(np.stack(parts)), *blocks)
                 work.append((start, stage, plan))
-                nodes.append(_Nodes(on_device(site_terms(sites, plan)), stacked, on_device(spread)))
+                nodes.append(_Nodes(stacked, on_device(spread)))
     return work, nodes
 
 

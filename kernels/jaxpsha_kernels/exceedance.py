@@ -66,20 +66,48 @@ def core_survival(z: Array) -> Array:
     return 0.5 - z * polynomial(_core_polynomial(), z * z)
 
 
-def tail_bounds(thresholds: Thresholds) -> tuple[Array, Array]:
-    """Q at the upper and at the lower limit of truncation."""
-    return survival(at_most(thresholds.upper, MAX_EPSILON)), survival(thresholds.lower)
+class Bounds(NamedTuple):
+    """Q at the upper and at the lower limit of truncation, and those limits in order if `core_survival` serves."""
+
+    least: Array
+    most: Array
+    core: tuple[Array, Array] | None = None
+
+    @property
+    def mass(self) -> Array:
+        return self.most - self.least
 
 
-def cut_survival(epsilon: Array, least: Array, most: Array) -> Array:
+def tail_bounds(thresholds: Thresholds) -> Bounds:
+    core = (thresholds.lower, thresholds.upper) if isinstance(thresholds, CoreThresholds) else None
+    return Bounds(survival(at_most(thresholds.upper, MAX_EPSILON)), survival(thresholds.lower), core)
+
+
+def cut_survival(epsilon: Array, bounds: Bounds) -> Array:
     """The probability between `epsilon` and the upper limit, before renormalising."""
-    return within(survival(epsilon), least, most) - least
+    return within(survival(epsilon), bounds.least, bounds.most) - bounds.least
+
+
+def held_survival(epsilon: Array, bounds: Bounds) -> Array:
+    """`cut_survival` plus a constant, which is cheaper where only differences count."""
+    if bounds.core is None:
+        return within(survival(epsilon), bounds.least, bounds.most)
+    return core_survival(within(epsilon, *bounds.core))
+
+
+def pulse_gain(epsilon: Array, inverse: Array, shifts: Array, weights: Array, bounds: Bounds) -> Array:
+    """What a pulse adds to `cut_survival`. The Tp axis comes first, and only `epsilon` has levels, as its second."""
+    ordinary = held_survival(epsilon, bounds)
+    return sum(
+        weight[:, None] * (held_survival(epsilon - (shift * inverse)[:, None], bounds) - ordinary)
+        for shift, weight in zip(shifts, weights, strict=True)
+    )
 
 
 def exceedance(epsilon: Array, thresholds: Thresholds) -> Array:
     """The probability of lying more than `epsilon` sigmas above the mean, truncated and renormalised."""
-    least, most = tail_bounds(thresholds)
-    return cut_survival(epsilon, least, most) * (1 / (most - least))
+    bounds = tail_bounds(thresholds)
+    return cut_survival(epsilon, bounds) * (1 / bounds.mass)
 
 
 def inverse_sigma(sigma: Array, thresholds: Thresholds) -> Array:

@@ -13,16 +13,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxpsha_kernels.arrays import Array, computed_apart, materialised, within
-from jaxpsha_kernels.exceedance import (
-    CoreThresholds,
-    Thresholds,
-    core_survival,
-    cut_survival,
-    inverse_sigma,
-    survival,
-    tail_bounds,
-)
+from jaxpsha_kernels.arrays import Array, computed_apart, materialised
+from jaxpsha_kernels.exceedance import Thresholds, cut_survival, inverse_sigma, pulse_gain, tail_bounds
 from jaxpsha_kernels.scenario import GroundMotion, Scenario
 
 CELL = 4
@@ -51,13 +43,13 @@ def ground_motion(predictor: Callable[[Scenario], GroundMotion], scenario: Scena
 
 def classical_rates(thresholds: Thresholds, motion: Motion, rate: Array, *, wide: bool = False) -> Array:
     """Annual rates of exceedance, [measure, level, lane]."""
-    least, most = materialised(tail_bounds(thresholds))
+    bounds = materialised(tail_bounds(thresholds))
 
     def at_node(mean: Array, inverse: Array, rate: Array) -> Array:
-        return rate * cut_survival(_epsilon(thresholds, mean, inverse), least, most)
+        return rate * cut_survival(_epsilon(thresholds, mean, inverse), bounds)
 
     total = _sum_over_nodes(at_node, motion.mean, inverse_sigma(motion.sigma, thresholds), rate, wide)
-    return total * (1 / (most - least))
+    return total * (1 / bounds.mass)
 
 
 def pulse_rates(
@@ -70,20 +62,11 @@ def pulse_rates(
     wide: bool = False,
 ) -> Array:
     """What pulses add to the rates, [measure, level, lane]. `rate` is the annual rate of pulses at each node."""
-    least, most = materialised(tail_bounds(thresholds))
-
-    def held(epsilon: Array) -> Array:
-        """Q, held at its values at the limits of truncation."""
-        if isinstance(thresholds, CoreThresholds):
-            return core_survival(within(epsilon, thresholds.lower, thresholds.upper))
-        return within(survival(epsilon), least, most)
+    bounds = materialised(tail_bounds(thresholds))
 
     def in_cell(mean: Array, inverse: Array, rate: Array, shifts: Array, weights: Array) -> Array:
         def at_node(mean: Array, inverse: Array, rate: Array) -> Array:
-            epsilon = _epsilon(thresholds, mean, inverse)
-            ordinary = held(epsilon)
-            gains = (held(epsilon - (shift * inverse)[:, None]) - ordinary for shift in shifts)
-            return rate * sum(weight[:, None] * gain for weight, gain in zip(weights, gains, strict=True))
+            return rate * pulse_gain(_epsilon(thresholds, mean, inverse), inverse, shifts, weights, bounds)
 
         return _sum_over_nodes(at_node, mean, inverse, rate, wide)
 
@@ -94,7 +77,7 @@ def pulse_rates(
     tp_axis = [
         jnp.moveaxis(table[row[::CELL]], 1, -1) for table in amplifications
     ]  # [cell, amplification, measure, lane]
-    return sum(computed_apart(jax.vmap(in_cell), *nodes, *tp_axis)) * (1 / (most - least))
+    return sum(computed_apart(jax.vmap(in_cell), *nodes, *tp_axis)) * (1 / bounds.mass)
 
 
 def _epsilon(thresholds: Thresholds, mean: Array, inverse: Array) -> Array:

@@ -12,10 +12,8 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
 from jaxpsha_kernels.arrays import Array, materialised
-from jaxpsha_kernels.exceedance import cut_survival
+from jaxpsha_kernels.exceedance import Bounds, cut_survival, held_survival, pulse_gain
 from jaxpsha_kernels.integral import CELL
-
-Bounds = tuple[Array, Array]  # see `exceedance.tail_bounds`
 
 
 class Summands(NamedTuple):
@@ -31,13 +29,7 @@ class Summands(NamedTuple):
 def _probability(ln_levels: Array, bounds: Bounds, mean: Array, inverse: Array, shifts: Array, weights: Array) -> Array:
     """Of exceedance, or what a pulse adds to it, before renormalising: [measure, level, ..., lane]."""
     epsilon = (ln_levels - mean[:, None]) * inverse[:, None]
-    ordinary = cut_survival(epsilon, *bounds)
-    if shifts is None:
-        return ordinary
-    return sum(
-        weight[:, None] * (cut_survival(epsilon - (shift * inverse)[:, None], *bounds) - ordinary)
-        for shift, weight in zip(shifts, weights, strict=True)
-    )
+    return cut_survival(epsilon, bounds) if shifts is None else pulse_gain(epsilon, inverse, shifts, weights, bounds)
 
 
 def _slope(function: Callable[[Array], Array], x: Array) -> Array:
@@ -64,7 +56,7 @@ def _by_cell(ln_levels: Array, bounds: Bounds, s: Summands) -> tuple[Array, Arra
     @jax.vmap
     def shifted(shift: Array) -> Array:
         return sum(
-            rate * _probability(ln_levels[:, :, None], bounds, mean + shift, inverse, None, None)
+            rate * held_survival((ln_levels[:, :, None] - (mean + shift)[:, None]) * inverse[:, None], bounds)
             for mean, inverse, rate in members
         )
 

@@ -129,7 +129,11 @@ def test_resume_names_what_changed(job, tmp_path, monkeypatch, cli):
 
 @pytest.mark.parametrize("count", [2, 4])
 def test_blocks_spread_over_the_devices(job, tmp_path, count):
-    flags = "--xla_force_host_platform_device_count=4"  # in both cases, which can then share compiled programs
+    if count == 4:  # each device compiles for itself, and a point's programs are the quickest
+        point = '[[point]]\nid = "p"\nlocation = [10.0, 44.2]\nnodal_planes = [{ strike = 0, dip = 60, rake = 90 }]\n'
+        text = job.read_text()
+        job.write_text(text[: text.index("[[fault]]")] + point + text[text.index("depth_km") :])
+    flags = f"--xla_force_host_platform_device_count={count}"
     # Each thread must get a block, and its kernels must run where they were sent.
     setup = f"""
 import threading, jax

@@ -10,6 +10,7 @@ import xarray as xr
 
 import jaxpsha
 from jaxpsha.hazard.sensitivity.global_measures import measures
+from jaxpsha_kernels.exceedance import Bounds
 from jaxpsha_kernels.linearised import Summands, sum_and_slope, sum_and_tangents
 
 JOB = """
@@ -95,7 +96,7 @@ def test_kernels_lower_for_cuda():
     nodes = Summands(*map(jnp.ones, [(2, 8, 4), (2, 8, 4), (8, 4), (3, 2, 2, 4), (3, 2, 2, 4)]))
 
     def both(nodes):
-        common = jnp.zeros((2, 5, 4)), (0.0, 1.0), nodes
+        common = jnp.zeros((2, 5, 4)), Bounds(0.0, 1.0), nodes
         return sum_and_slope(*common), sum_and_tangents(*common, jax.tree.map(lambda x: x[None], nodes))
 
     assert jax.export.export(jax.jit(both), platforms=["cuda"])(nodes).platforms == ("cuda",)

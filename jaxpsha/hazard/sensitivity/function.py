@@ -68,6 +68,7 @@ class HazardFunction:
     def __init__(self, job: Job, parameters: Sequence[Parameter], output: Output) -> None:
         self._job, self._parameters = job, parameters
         pooled = all(each.group[0] != "sources" for each in parameters)
+        moving = any(each.group[0] in ("sources", "sites") for each in parameters)
         self._integral = Integral(job, shape=block_shape(), pooled=pooled)
         self._parts: list[_Part] = []
         self._blocks: list[Any] = []
@@ -75,7 +76,7 @@ class HazardFunction:
         for run in runs:
             for stage, plan in self._integral.plans(job.sites[run]):
                 blocks = []
-                for block in plan.blocks():
+                for block in plan.blocks() if moving else self._integral.placed(stage, job.sites[run], plan):
                     blocks.append(block)
                     if (held := held + sum(leaf.nbytes for leaf in jax.tree.leaves(block))) > _MOST_BYTES:
                         raise InputError(

@@ -25,15 +25,15 @@ def _summands(
 def _add(total: Array, ln_levels: Array, weight: Array, slot: Array, nodes: Any, *, slopes: bool) -> Array:
     """`ln_levels` is [slot, measure, level], and `nodes` holds the arguments of `_summands`."""
     ln_levels = materialised(jnp.moveaxis(ln_levels[slot], 0, -1))
-    least, most = bounds = materialised(tail_bounds(nodes[0]))
+    bounds = materialised(tail_bounds(nodes[0]))
     sums = (sum_and_slope if slopes else lane_sums)(ln_levels, bounds, materialised(_summands(*nodes)))
-    by_lane = jnp.moveaxis(materialised(sums * (weight / (most - least))), -1, 0)
+    by_lane = jnp.moveaxis(materialised(sums * (weight / bounds.mass)), -1, 0)
     return total.at[slot].add(by_lane, mode="promise_in_bounds")
 
 
 def _add_tangents(total: Array, ln_levels: Array, weight: Array, slot: Array, nodes: Any, tangents: Any) -> Array:
     """One measure at a time, so that the partial derivatives stay in the processor's cache."""
-    least, most = bounds = materialised(tail_bounds(nodes[0]))
+    bounds = materialised(tail_bounds(nodes[0]))
     values, by_place = push_forward(_summands, nodes, tangents)
     changes = Summands(*map(by_place.get, range(len(Summands._fields))))
 
@@ -44,7 +44,7 @@ def _add_tangents(total: Array, ln_levels: Array, weight: Array, slot: Array, no
             return jax.tree.map(lambda x: cut(x, axis=x.ndim - 3), parts._replace(rate=None))._replace(rate=parts.rate)
 
         levels, s, d = materialised((ln_levels[slot, measure].T[None], own(values), own(changes)))
-        sums = materialised(sum_and_tangents(levels, bounds, s, d)[1][0] * (weight / (most - least)))
+        sums = materialised(sum_and_tangents(levels, bounds, s, d)[1][0] * (weight / bounds.mass))
         return total.at[slot, measure].add(materialised(jnp.moveaxis(sums, -1, 0)), mode="promise_in_bounds")
 
     return jax.lax.fori_loop(0, total.shape[1], add_measure, total)
