@@ -1,6 +1,7 @@
 """Ground-motion fields of simulated ruptures, with and without directivity, from the same random numbers."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -30,7 +31,7 @@ _VALUES_IN_A_BLOCK = 4_000_000
 
 
 class Fields(NamedTuple):
-    """ln(ground motion) is [rupture, measure, site], and -inf out of reach."""
+    """ln(ground motion) is [rupture, measure, site], and -inf out of reach. See `FieldSampler.place`."""
 
     plain: Array
     directed: Array  # None without a directivity model
@@ -45,6 +46,7 @@ class TileInputs(NamedTuple):
     reach: Array
     drawn: Array | None  # uniform numbers for the sites' residuals, or else
     within: Array | None  # normals that are correlated in space
+    wanted: Array | None  # see `kernels.of_measures`
 
 
 def shake(
@@ -67,9 +69,12 @@ def shake(
     mean, tau, phi = (jnp.broadcast_to(part, shape) for part in predict(read))
     motion = GroundMotion(materialised(mean), tau, phi)
     z = kernels.correlated_normals(tile.drawn, residuals.mixing) if tile.within is None else tile.within
+    wanted = partial(kernels.of_measures, wanted=tile.wanted)
+    between = wanted(kernels.between_event_normals(tile.key, residuals.mixing)) if split else None
 
     def field(motion: GroundMotion) -> Array:
-        epsilon = kernels.epsilons(tile.key, tile.location, residuals, motion, z, split=split)
+        motion = GroundMotion(*map(wanted, motion))
+        epsilon = kernels.epsilons(tile.key, tile.location, residuals, motion, wanted(z), between)
         return jnp.where(in_reach, motion.mean + motion.sigma * epsilon, -jnp.inf)
 
     if directivity is None:
@@ -84,7 +89,7 @@ def shake(
     ln_period = materialised(
         directivity.ln_pulse_period(seen.mag, normal(tile.key, tile.location, kernels.PULSE_PERIOD))
     )
-    rise = amplification(directivity, measures, ln_period)
+    rise = wanted(amplification(directivity, measures, ln_period))
     return Fields(plain, jnp.where(arrives, plain + rise, plain), jnp.where(arrives, ln_period, jnp.nan))
 
 
@@ -92,15 +97,31 @@ def shake(
 _shake, _uniforms, _spatial_normals = Program(shake), Program(kernels.uniforms), Program(kernels.spatial_normals)
 
 
-class FieldSampler:
-    """`columns` is how many values its user derives from each rupture. `block` sets the ruptures in a block."""
+def _wanted_measures(measure: np.ndarray, site: np.ndarray, shape: tuple[int, int]) -> np.ndarray | None:
+    """[entry, site], or None if some site reads more than half of the measures."""
+    read = np.zeros(shape, bool)
+    read[measure, site] = True
+    most = read.sum(0).max()
+    return np.argsort(~read, axis=0, kind="stable")[:most].astype(np.int32) if 2 * most <= len(read) else None
 
-    def __init__(self, event_set: EventSet, columns: int = 0, block: int | None = None) -> None:
+
+class FieldSampler:
+    """`block` sets the ruptures in a block. `read` holds the measure and the site of each value that its user reads.
+
+    Where sites read few of the measures, the fields hold only those, with the values that whole fields would have.
+    """
+
+    def __init__(
+        self, event_set: EventSet, read: tuple[np.ndarray, np.ndarray] | None = None, block: int | None = None
+    ) -> None:
         self.event_set, self.job = event_set, (job := event_set.job)
+        self._wanted = None if read is None else _wanted_measures(*read, (len(job.measures), len(job.sites)))
+        self._entries = len(job.measures if self._wanted is None else self._wanted)
+        columns = 0 if read is None else len(read[0])
         self.has_directivity = any(branch.value is not None for branch in job.pulses)
         count, pairs = len(job.sites), _CPU_PAIRS if current_device().platform == "cpu" else _GPU_PAIRS
         width = 8 if count <= 8 else 16 if count <= 48 else 1024 if -count % 1024 < count / 8 else 128
-        fitting = _VALUES_IN_A_BLOCK * pairs // _CPU_PAIRS // max(columns, count * len(job.measures))
+        fitting = _VALUES_IN_A_BLOCK * pairs // _CPU_PAIRS // max(columns, count * self._entries)
         self.block = block or int(np.clip(1 << max(fitting, 1).bit_length() - 1, 32, 4096))
         self._tile = min(self.block, pairs // width, 1024), width
 
@@ -115,6 +136,11 @@ class FieldSampler:
         self._radius = arc_km(vectors, self._centre).max()
         self._models: dict[Any, Any] = {}
 
+    def place(self, measure: np.ndarray, site: np.ndarray) -> np.ndarray:
+        """Where a rupture's flattened field holds these values."""
+        entry = measure if self._wanted is None else (self._wanted[:, site] == measure).argmax(0)
+        return entry * len(self.job.sites) + site
+
     def blocks(self, batch: int, *, all_ruptures: bool = False) -> Iterator[tuple[np.ndarray, Fields]]:
         """A batch's ruptures and their fields. Without `all_ruptures`, those far from every site may be left out."""
         reach = np.array([demands.reach_km for demands in self._demands])[self.event_set.region]
@@ -127,7 +153,7 @@ class FieldSampler:
                 yield ruptures, self(ruptures)
 
     def __call__(self, ruptures: np.ndarray) -> Fields:
-        events, shape = self.event_set, (len(ruptures), len(self.job.measures), len(self.job.sites))
+        events, shape = self.event_set, (len(ruptures), self._entries, len(self.job.sites))
         found = Fields(np.full(shape, -np.inf, real_type()), None, None)
         if self.has_directivity:
             found = Fields(found.plain, found.plain.copy(), np.full(shape[::2], np.nan, real_type()))
@@ -170,8 +196,9 @@ class FieldSampler:
             location = self._location[sites]
             shared = None if within is None else np.take(within, location, axis=-1)
             drawn = _uniforms(key, location, measures=len(self.job.measures)) if within is None else None
+            wanted = None if self._wanted is None else self._wanted[:, sites]
             tile = _shake(
-                TileInputs(geometry, key, location, self._terms[:, sites], reach, drawn, shared),  # type: ignore[arg-type]
+                TileInputs(geometry, key, location, self._terms[:, sites], reach, drawn, shared, wanted),  # type: ignore[arg-type]
                 *(predict, residuals, directivity),
                 measures=self.job.measures,
                 requires=tuple(sorted(demands.requires)),

@@ -105,15 +105,15 @@ class LossSimulation:
         job, self.portfolio, self.simulation = loss_job
         portfolio, self._covers = self.portfolio, 1 + self.portfolio.has_terms
         self.event_set = EventSet(job, self.simulation)
-        self.sampler = FieldSampler(self.event_set, len(portfolio), block)
+        measure = np.array([job.measures.index(each.measure) for each in portfolio.classes])[portfolio.building_class]
+        self.sampler = FieldSampler(self.event_set, (measure, portfolio.site), block)
         self._asset_curves = has_asset_curves(loss_job)
 
         width = 16 if len(portfolio) <= 64 else 256 if len(portfolio) <= 4096 else 4096
         self._tile = min(self.sampler.block, _TILE_VALUES // width, 2048), width
         padding = np.minimum(np.arange(-(-len(portfolio) // width) * width), len(portfolio) - 1).reshape(-1, width)
-        measure = np.array([job.measures.index(each.measure) for each in portfolio.classes])[portfolio.building_class]
         self._site = portfolio.site[padding]
-        self._column = measure[padding] * len(job.sites) + self._site
+        self._column = self.sampler.place(measure, portfolio.site)[padding]
         medians, dispersions = (
             np.array([portfolio.padded(getattr(each, name)) for each in portfolio.classes])[portfolio.building_class]
             for name in ("medians", "dispersions")

@@ -42,13 +42,28 @@ def spatial_normals(key: Key, mixing: Array, factors: Array) -> Array:
     return jnp.einsum("mrk,mlk->mrl", normals, factors, precision="highest")
 
 
-def epsilons(key: Key, location: Array, residuals: Residuals, motion: GroundMotion, z: Array, *, split: bool) -> Array:
-    """Residuals in total sigmas, from the sites' own normals `z`. With `split`, all share the part between events.
+def between_event_normals(key: Key, mixing: Array) -> Array:
+    return correlated_normals(uniforms(key, np.uint32(0), measures=len(mixing), purpose=BETWEEN), mixing)
+
+
+def of_measures(values: Array, wanted: Array | None) -> Array:
+    """Only the measures that each site wants, which `wanted` lists as [entry, site]. None stands for all."""
+    if wanted is None:
+        return values
+    found = values[:1]
+    for measure in range(1, len(values)):  # a gather would not be vectorised
+        found = jnp.where(wanted[:, None] == measure, values[measure], found)
+    return found
+
+
+def epsilons(
+    key: Key, location: Array, residuals: Residuals, motion: GroundMotion, z: Array, between: Array | None
+) -> Array:
+    """Residuals in total sigmas, from the sites' own normals `z` and any that all share, `between`.
 
     Truncation maps the total by its quantile, so each site has exactly the distribution of the hazard integral.
     """
-    if split:
-        between = correlated_normals(uniforms(key, np.uint32(0), measures=len(z), purpose=BETWEEN), residuals.mixing)
+    if between is not None:
         z = (motion.tau * between + motion.phi * z) / jnp.maximum(motion.sigma, 1e-12)
     if residuals.bounds is not None:
         z = truncate(z, *residuals.bounds)
