@@ -26,7 +26,7 @@ from jaxpsha_kernels.geometry import FAR
 from jaxpsha_kernels.sampling import normal, uniform
 from jaxpsha_kernels.scenario import SITE_TERMS, GroundMotion, Scenario
 
-_CPU_PAIRS, _GPU_PAIRS = 65_536, 1_048_576  # of a rupture and a site, in one call of the kernel
+_CPU_PAIRS, _GPU_PAIRS = 131_072, 1_048_576  # of a rupture and a site, in one call of the kernel
 _VALUES_IN_A_BLOCK = 4_000_000
 
 
