@@ -101,7 +101,8 @@ class LossWorker:
 def _compute(loss_job: LossJob, catalogue: EventCatalogue | None, options: dict[str, Any]) -> xr.Dataset:
     job, portfolio, simulation = loss_job
     tasks: list[Any] = [slice(at, at + _SITES_IN_A_TASK) for at in range(0, len(job.sites), _SITES_IN_A_TASK)]
-    tasks += [] if catalogue is None else range(len(catalogue.counts))
+    if catalogue is not None:  # one batch goes first, so that its programs compile beside those of the integral
+        tasks = [0, *tasks, *range(1, len(catalogue.counts))]
     rates, by_event, means = [], [], BatchMeans(simulation.realisations)
     devices: set[tuple[str, str]] = set()
     make_worker = partial(LossWorker, loss_job, catalogue is not None)

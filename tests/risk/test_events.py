@@ -19,6 +19,7 @@ from jaxpsha.measures import Measure
 from jaxpsha.models.correlation import period_correlation
 from jaxpsha.models.ground_motion.registry import ground_motion_model
 from jaxpsha.risk import event_catalogue, fields
+from jaxpsha.risk.event_set import EventSet
 from jaxpsha.risk.events import EventWorker
 from jaxpsha.risk.residuals import measure_correlation
 from jaxpsha_kernels import sampling
@@ -133,6 +134,20 @@ def test_the_same_seed_gives_the_same_draws_in_any_block():
         np.testing.assert_allclose(small[name], large[name], rtol=2e-5, err_msg=name)
     other = EventWorker(job, simulation._replace(seed=4), True)(1)
     assert not np.isin(other["mag"], large["mag"]).any()
+
+
+@pytest.mark.parametrize("name", ["shift", "thrust, branches and truncation"])
+def test_fields_of_the_measures_that_are_read_equal_the_whole_ones(name):
+    intensity = {"measures": ["PGA", "SA(0.5)", "SA(1.0)", "SA(3.0)"], "levels": [0.1]}
+    event_set = EventSet(*loaded(hazard_job(**CASES[name] | {"intensity": intensity})))
+    measure, site = np.array([3, 1, 2, 3]), np.array([0, 0, 1, 0])
+    whole, partial = fields.FieldSampler(event_set), fields.FieldSampler(event_set, (measure, site))
+    ruptures = next(event_set.ruptures(0))
+    expected, found = whole(ruptures), partial(ruptures)
+    assert found.plain.shape[1] == 2 and (expected.plain != expected.directed).any()
+    for ours, theirs in zip(found[:2], expected[:2], strict=True):
+        read = ours.reshape(len(ruptures), -1)[:, partial.place(measure, site)]
+        np.testing.assert_allclose(read, theirs[:, measure, site], atol=1e-4)
 
 
 def test_ruptures_lie_on_their_fault():
