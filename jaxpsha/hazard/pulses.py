@@ -40,6 +40,8 @@ def amplification_count(pulse: PulseModel, density: float) -> int:
 
 
 def tabulate_amplifications(pulse: PulseModel, measures: Sequence[Measure], mags: Array, count: int) -> Amplifications:
+    # Rows repeat their magnitudes, for each size of rupture and on like faults.
+    mags, rows = np.unique(mags, return_inverse=True) if isinstance(mags, np.ndarray) else (mags, slice(None))
     shifts, weights = pulse_period_axis(
         lambda epsilon: amplification(
             pulse, measures, pulse.ln_pulse_period(mags[:, None], epsilon) + 0 * mags[:, None] * epsilon
@@ -48,7 +50,7 @@ def tabulate_amplifications(pulse: PulseModel, measures: Sequence[Measure], mags
     )
     weights = weights * np.array([measure.kind not in ("PGA", "PGV") for measure in measures])[:, None, None]
     return Amplifications(
-        *(padded(table.transpose(2, 0, 1), _TABLE_ROWS).transpose(2, 0, 1) for table in (shifts, weights))
+        *(padded(table[:, rows].transpose(2, 0, 1), _TABLE_ROWS).transpose(2, 0, 1) for table in (shifts, weights))
     )
 
 

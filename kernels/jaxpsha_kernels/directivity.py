@@ -59,18 +59,12 @@ def mean_over_hypocentres(
 
     The axis of rupture (strike for strike-slip, dip for dip-slip) gets `count` nodes on each side of the site.
     The other gets half as many: it matters where a strike-slip rupture dips, and then on each side of the site too.
+    A block without such a rupture takes only its middle.
     """
     in_plan = is_strike_slip(s.rake)
     ahead, aside = _site_offsets(s, frame, 0.0, jnp.where(in_plan, 0.5, 0.0))
     extent = jnp.where(in_plan, frame.length, s.width)
     fractions, weights = epicentre_axis(ahead, extent, jnp.abs(aside) + 0.5, count)
-
-    cosine = at_least(dip_vector(s.dip)[1], 1e-3)
-    under_site = jnp.where(in_plan, s.rx / (cosine * s.width), 0)
-    above = (under_site > 0) & (under_site < 1)
-    scale = jnp.where(above, (0.15 * frame.length + 1) / cosine, FAR)
-    others, other_weights = epicentre_axis(jnp.where(above, under_site, 0.5) * s.width, s.width, scale, count // 2)
-    fractions, weights, others, other_weights = materialised((fractions, weights, others, other_weights))
 
     # The site's offsets are linear in both fractions.
     def offsets(fraction: float, other: float) -> Array:
@@ -79,14 +73,25 @@ def mean_over_hypocentres(
         )
 
     corner = offsets(0.0, 0.0)
-    corner, by_fraction, by_other, extent = materialised(
-        (corner, offsets(1.0, 0.0) - corner, offsets(0.0, 1.0) - corner, extent)
+    fractions, weights, corner, by_fraction, by_other, extent = materialised(
+        (fractions, weights, corner, offsets(1.0, 0.0) - corner, offsets(0.0, 1.0) - corner, extent)
     )
 
     def at_hypocentre(fraction: Array, other: Array) -> Array:
         ahead, aside = (corner[axis] + fraction * by_fraction[axis] + other * by_other[axis] for axis in (0, 1))
         return probability(_predictors(s, ahead, aside, fraction, extent))
 
-    found = computed_apart(jax.vmap(jax.vmap(at_hypocentre, (None, 0)), (0, None)), fractions, others)
-    at_epicentres = sum(weight * found[:, index] for index, weight in enumerate(other_weights))
-    return sum(weights * at_epicentres) / (sum(weights) * sum(other_weights))
+    def on_both_axes() -> Array:
+        cosine = at_least(dip_vector(s.dip)[1], 1e-3)
+        under_site = jnp.where(in_plan, s.rx / (cosine * s.width), 0)
+        above = (under_site > 0) & (under_site < 1)
+        scale = jnp.where(above, (0.15 * frame.length + 1) / cosine, FAR)
+        others, other_weights = materialised(
+            epicentre_axis(jnp.where(above, under_site, 0.5) * s.width, s.width, scale, count // 2)
+        )
+        found = computed_apart(jax.vmap(jax.vmap(at_hypocentre, (None, 0)), (0, None)), fractions, others)
+        return sum(weight * found[:, index] for index, weight in enumerate(other_weights)) / sum(other_weights)
+
+    matters = jnp.any(in_plan & (s.dip < 90))
+    at_epicentres = jax.lax.cond(matters, on_both_axes, lambda: jax.vmap(at_hypocentre, (0, None))(fractions, 0.5))
+    return sum(weights * at_epicentres) / sum(weights)
