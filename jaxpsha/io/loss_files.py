@@ -10,6 +10,7 @@ import xarray as xr
 from jaxpsha.errors import InputError, warn
 from jaxpsha.execution.folder import claimed
 from jaxpsha.io.csv_out import write_csv
+from jaxpsha.io.result_file import write_netcdf
 from jaxpsha.job import Job
 
 _MAX_ROWS = 1_000_000  # about what a spreadsheet opens
@@ -49,7 +50,7 @@ def _publish(
             *(f"{path}: is an input, and a result would replace it. Choose another --out." for path in taken)
         )
     with claimed(folder) as claim, claim.staging(f"{kind}.nc", names.__contains__) as stage:
-        result.to_netcdf(stage / f"{kind}.nc", engine="h5netcdf")
+        write_netcdf(result, stage / f"{kind}.nc")
         for name, columns in tables(result).items():
             if columns is None:
                 warn(f"{name} would have over {_MAX_ROWS:,} rows, so it is not written. {kind}.nc holds its values.")

@@ -122,3 +122,13 @@ class FileStore(Store):
 
     def dataset(self) -> "xr.Dataset":
         return keep_result(self.path)
+
+
+def write_netcdf(result: "xr.Dataset", path: Path) -> None:
+    """A result that is already whole."""
+    coordinates, constants = (
+        {str(name): Variable(each.dims, each.values, each.attrs) for name, each in group.items()}  # type: ignore[arg-type]
+        for group in (result.coords, result.data_vars)
+    )
+    with FileStore(path, coordinates, constants) as store:
+        store.attrs |= result.attrs
