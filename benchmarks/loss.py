@@ -6,10 +6,13 @@ Both are timed as whole processes, on the same made-up fault, assets and vulnera
 the catalogue, and its time for the whole is an estimate along the line through them, so its start-up counts once.
 Its events repeat a few thousand discrete ruptures, while each of jaxpsha's is new. jaxpsha also integrates the loss,
 and counts exceedance curves for every asset. Neither stores its ground-motion fields.
+
+jaxpsha's times are medians of three. Its first run compiles its kernels; OpenQuake's are compiled before it is timed.
 """
 
 import argparse
 import csv
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -108,7 +111,13 @@ def write_inputs(folder, assets):
     (folder / "exposure.xml").write_text(nrml(EXPOSURE))
 
 
-def ours(folder, ruptures):
+def ours(folder, ruptures, first=False):
+    return sorted(one_run(folder, ruptures, first) for _ in range(3))[1]
+
+
+def one_run(folder, ruptures, first):
+    if first:
+        shutil.rmtree(folder / "cache", ignore_errors=True)
     command = [*JAXPSHA, "loss", folder / "job.toml", "--no-plots"]
     command += ["--out", folder / "out", "--years", str(round(ruptures / RATE))]
     seconds, memory, _ = timed(*command, JAXPSHA_CACHE=str(folder / "cache"))
@@ -134,7 +143,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder, whole = Path(name), options.ruptures
         write_inputs(folder, options.assets)
-        rows = {"jaxpsha, first run": ours(folder, whole), "jaxpsha, repeated run": ours(folder, whole)}
+        rows = {"jaxpsha, first run": ours(folder, whole, True), "jaxpsha, repeated run": ours(folder, whole)}
         rows["jaxpsha, a quarter of the catalogue"] = ours(folder, whole / 4)
         if options.openquake:
             openquake(options.openquake, folder, 100)  # lets it compile and cache its own kernels
